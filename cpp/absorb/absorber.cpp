@@ -1,0 +1,150 @@
+#include "absorb/absorber.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "absorb/leverage.hpp"
+#include "linear/qr.hpp"
+
+namespace panelcraft {
+namespace {
+
+// Problems this small are factorised at once, for the exact rank.
+constexpr Index kFewRows = 20'000;
+constexpr Index kFewColumns = 300;
+constexpr double kExactRankWork = 3e8;
+
+// What the leverages, which need the factor, may spend.
+constexpr double kLeverageWork = 2e11;
+constexpr Index kLeverageEntries = 50'000'000;
+
+// A value near each column's centre. Taking it out first keeps a large mean from swamping the sums.
+Vector rough_centres(const Columns& x) {
+  constexpr Index kSamples = 9;
+  Vector centres = Vector::Zero(x.size());
+  for (Index j = 0; j < x.size() && x.rows > 0; ++j) {
+    double samples[kSamples];
+    for (Index s = 0; s < kSamples; ++s) samples[s] = x[j][(x.rows - 1) * s / (kSamples - 1)];
+    std::nth_element(samples, samples + kSamples / 2, samples + kSamples);
+    centres[j] = samples[kSamples / 2];
+  }
+  return centres;
+}
+
+}  // namespace
+
+Absorber::Absorber(std::vector<Effect> effects, const double* weights)
+    : components_(components_of(effects)), weights_(weights) {
+  if (effects.empty()) return;
+  std::vector<Index> offsets{0}, order(effects.size());
+  for (const Effect& effect : effects) {
+    require(effect.groups.rows == effects[0].groups.rows, "the effects differ in length");
+    require(effect.groups.rows > 0 && !effect.basis.empty(), "an effect is empty");
+    offsets.push_back(offsets.back() + effect.columns());
+  }
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_sort(order.begin(), order.end(),
+                   [&](Index a, Index b) { return effects[a].columns() > effects[b].columns(); });
+  for (const Index e : order) effects_.push_back(effects[e]), offsets_.push_back(offsets[e]);
+
+  rows_.emplace(effects_[0], components_of({effects_.begin() + 1, effects_.end()}), weights);
+  if (effects_.size() == 1) return;
+  system_.emplace(*rows_);
+  const bool two_plain = effects_.size() == 2 && effects_[0].is_plain() && effects_[1].is_plain();
+  if (two_plain) {
+    if (rows_->rows() <= kFewRows && rows_->size() <= kFewColumns) system_->strengthen(kExactRankWork / 100);
+  } else if (rows_->rows() <= kFewRows || rows_->size() <= kFewColumns) {
+    system_->strengthen(kExactRankWork + 100.0 * double(rows_->rows()));
+  }
+}
+
+Absorbed Absorber::solve(const Columns& x, int max_iterations) {
+  Index with_dummies = Index(effects_.size()) - 1;  // the smallest set of dummies takes the shift back
+  while (with_dummies >= 0 && !effects_[with_dummies].has_dummies()) --with_dummies;
+  const bool may_shift = effects_.empty() || with_dummies >= 0;
+  const Vector shift = may_shift ? rough_centres(x) : Vector::Zero(x.size());
+  ColumnMoments moments;
+  Absorbed result;
+  RowMatrix& table = result.table = group_sums(x, components_, weights_, shift, &moments);
+
+  const double total = weights_ ? Eigen::Map<const Vector>(weights_, x.rows).sum() : double(x.rows);
+  const Vector means = moments.sums / total;
+  result.centred_squares = (moments.squares - means.cwiseProduct(moments.sums)).cwiseMax(0.0);
+  result.squares = result.centred_squares + total * (means + shift).cwiseAbs2();
+  result.noise = kDataPrecision * result.squares.cwiseSqrt();
+  result.report = {true, 0, 0.0, Vector::Zero(x.size())};
+  if (effects_.empty() || x.size() == 0) return result;
+
+  double* const eliminated = table.row(offsets_[0]).data();
+  RowMatrix others;
+  if (system_) {
+    const auto each_other = [&](const auto& visit) {
+      for (Index e = 1, at = 0; e < Index(effects_.size()); at += effects_[e++].columns()) {
+        visit(table.middleRows(offsets_[e], effects_[e].columns()), at);
+      }
+    };
+    RowMatrix right = -rows_->image(eliminated, nullptr, table.cols());
+    each_other([&](auto block, Index at) { right.middleRows(at, block.rows()) += block; });
+    others = system_->solve(right, moments.squares, max_iterations, result.report);
+    each_other([&](auto block, Index at) { block = others.middleRows(at, block.rows()); });
+    result.noise += result.report.error;
+  }
+  rows_->back_substitute(eliminated, system_ ? others.data() : nullptr, table.cols());
+
+  if (may_shift) {
+    table.block(offsets_[with_dummies], 0, effects_[with_dummies].groups.levels, x.size()).rowwise() +=
+        shift.transpose();
+  }
+  return result;
+}
+
+// Two sets of dummies share one redundant level per connected component. With more, each set loses at least
+// as many as it shares with any one earlier set.
+EffectsRank Absorber::structural_rank() const {
+  Index rank = rows_->eliminated_rank() + (rows_->other_norms().array() > 0).count(), contributing = 1;
+  bool plain = effects_[0].is_plain();
+  for (std::size_t e = 1; e < effects_.size(); ++e) {
+    Index redundant = 0;
+    for (std::size_t earlier = 0; earlier < e; ++earlier) {
+      if (!effects_[e].has_dummies() || !effects_[earlier].has_dummies()) continue;
+      redundant = std::max(redundant, count_components(effects_[earlier].groups, effects_[e].groups));
+    }
+    rank -= redundant;
+    if (redundant == effects_[e].columns()) continue;
+    ++contributing;
+    plain = plain && effects_[e].is_plain();
+  }
+  return {rank, contributing == 1 || (contributing == 2 && plain)};
+}
+
+EffectsRank Absorber::rank() {
+  if (effects_.empty()) return {0, true};
+  const EffectsRank structural = structural_rank();
+  const SparseLdl* factor = system_ ? system_->factor() : nullptr;
+  if (!factor) return structural;
+  const Index numerical = rows_->eliminated_rank() + factor->rank();
+  if (numerical >= structural.rank && structural.exact) return structural;
+  return {std::min(numerical, structural.rank), factor->rank_is_clear()};
+}
+
+void Absorber::leverage(double* out) {
+  require(!effects_.empty(), "there are no effects");
+  const Effect& eliminated = effects_[0];
+  const Grouping& groups = eliminated.groups;
+  std::fill_n(out, groups.rows, 0.0);
+  if (system_) {
+    system_->strengthen(kLeverageWork, kLeverageEntries);
+    if (!system_->factor())
+      throw TooLarge("the effects are too many and too densely linked for exact leverages");
+    reduced_leverage(*rows_, *system_->factor(), out);
+  }
+  for (std::size_t k = 0; k < eliminated.basis.size(); ++k) {
+    const double* inverse_norms = rows_->design().inverse_norms + k * groups.levels;
+    for (Index i = 0; i < groups.rows; ++i) {
+      const double value = value_or_one(eliminated.basis[k], i);
+      out[i] += value_or_one(weights_, i) * value * value * inverse_norms[groups.codes[i]];
+    }
+  }
+}
+
+}  // namespace panelcraft

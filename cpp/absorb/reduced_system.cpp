@@ -1,0 +1,152 @@
+#include "absorb/reduced_system.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "support/parallel.hpp"
+
+namespace panelcraft {
+namespace {
+
+using Lanes = Eigen::Array<double, 1, Eigen::Dynamic>;  // one value per column of a table
+
+constexpr double kTolerance = 1e-12;
+// Rounding can leave the right side slightly outside the range of the singular S. Conjugate gradients then
+// reach that floor and diverge. A column that got this close keeps its best iterate when it turns back.
+constexpr double kAcceptable = 1e-10;
+constexpr double kTurnedBack = 100;
+
+constexpr int kFirstReview = 2;          // iterations; later reviews come at four times the last
+constexpr double kQuickIterations = 30;  // a forecast below this is not worth forming S for
+constexpr double kWorkPerRow = 400;      // multiplications that the first review may spend, as some 50 passes
+
+Lanes column_dots(const RowMatrix& a, const RowMatrix& b) {
+  Lanes sums = Lanes::Zero(a.cols());
+  for (Index i = 0; i < a.rows(); ++i) sums += a.row(i).array() * b.row(i).array();
+  return sums;
+}
+
+Vector inverse_where(const Vector& values, const Vector& floor) {
+  return (values.array() > floor.array()).select(values.cwiseInverse(), 0.0);
+}
+
+}  // namespace
+
+ReducedSystem::ReducedSystem(const GroupedRows& rows)
+    : rows_(rows), inverse_diagonal_(inverse_where(rows.other_norms(), Vector::Zero(rows.size()))) {}
+
+bool ReducedSystem::strengthen(double work) {
+  return strengthen(work, std::min<Index>(2'000'000 + rows_.rows(), INT32_MAX / 16));
+}
+
+bool ReducedSystem::strengthen(double work, Index max_entries) {
+  if (is_factorized_) return false;
+  const bool was_formed = lower_.has_value();
+  if (!was_formed) {
+    if (forming_work_ > work || known_entries_ >= max_entries) return false;
+    const CrossTable cross(rows_);
+    forming_work_ = cross.work();
+    if (forming_work_ > work) return false;
+    lower_ = schur_complement(rows_, cross, max_entries);
+    if (!lower_) {
+      known_entries_ = max_entries;
+      return false;
+    }
+    inverse_diagonal_ = inverse_where(lower_->diagonal(), 1e-13 * rows_.other_norms());
+  }
+  if (!factor_) factor_.emplace(*lower_);
+  if (factor_->work() > work || factor_->entries() > 2 * max_entries) return !was_formed;
+  factor_->factorize(rows_.other_norms());
+  return is_factorized_ = true;
+}
+
+RowMatrix ReducedSystem::multiply(const RowMatrix& b) const {
+  if (!lower_) return rows_.image(nullptr, b.data(), b.cols());
+  constexpr Index kLanes = simd::kLanes;
+  using Slice = Eigen::Matrix<double, Eigen::Dynamic, kLanes, Eigen::RowMajor>;
+  RowMatrix product(b.rows(), b.cols());
+  Team(b.cols() / kLanes, 2.0 * double(lower_->nonZeros() * b.cols())).run([&](Index task, int) {
+    const Slice in = b.middleCols<kLanes>(task * kLanes);
+    Slice out = Slice::Zero(b.rows(), kLanes);
+    for (Index j = 0; j < b.rows(); ++j) {
+      SparseMatrix::InnerIterator entry(*lower_, j);  // the diagonal comes first
+      Eigen::RowVector4d sum = entry.value() * in.row(j);
+      for (++entry; entry; ++entry) {
+        sum += entry.value() * in.row(entry.index());
+        out.row(entry.index()) += entry.value() * in.row(j);
+      }
+      out.row(j) += sum;
+    }
+    product.middleCols<kLanes>(task * kLanes) = out;
+  });
+  return product;
+}
+
+RowMatrix ReducedSystem::precondition(const RowMatrix& residual) const {
+  if (is_factorized_) return factor_->solve(residual);
+  return inverse_diagonal_.asDiagonal() * residual;
+}
+
+RowMatrix ReducedSystem::solve(const RowMatrix& right, const Vector& squares, int max_iterations,
+                               SolveReport& report) {
+  const Index width = right.cols();
+  Lanes scale = Lanes::Zero(width);
+  scale.head(squares.size()) = squares.transpose().cwiseSqrt();
+  const auto relative = [&](const Lanes& energy) -> Lanes {
+    return (scale > 0).select(energy.max(0.0).sqrt() / scale, 0.0);
+  };
+
+  RowMatrix x = RowMatrix::Zero(right.rows(), width), best_x = x, residual = right, direction;
+  Lanes energy, best, current;  // energy = r'M^-1 r; the others are relative residuals
+  const auto restart = [&] {
+    direction = precondition(residual);
+    energy = column_dots(residual, direction);
+    best = current = relative(energy);
+    best_x = x;
+  };
+  restart();
+  double work = kWorkPerRow * double(rows_.rows()) + 5e7, last_rate = 1;
+  Eigen::Array<bool, 1, Eigen::Dynamic> done = best <= kTolerance;
+  report = {};
+  for (int review = kFirstReview; !done.all() && report.iterations < max_iterations; ++report.iterations) {
+    check_interrupt();
+    if (report.iterations == review) {
+      const bool quick = current.maxCoeff() * std::pow(last_rate, kQuickIterations) <= kTolerance;
+      if (!quick && strengthen(work)) {
+        residual = right - multiply(x);
+        restart();
+        done = best <= kTolerance;
+      }
+      review *= 4, work *= review > 32 ? 4 : 1;
+    }
+    const RowMatrix image = multiply(direction);
+    const Lanes curvature = column_dots(direction, image);
+    done = done || !(curvature > 0);
+    const Eigen::RowVectorXd step = done.select(0.0, energy / curvature);
+    x += direction * step.asDiagonal();
+    residual -= image * step.asDiagonal();
+    const RowMatrix preconditioned = precondition(residual);
+    const Lanes next_energy = column_dots(residual, preconditioned);
+    const Eigen::RowVectorXd carry = done.select(0.0, next_energy / energy);
+    direction = preconditioned + direction * carry.asDiagonal();
+    energy = next_energy;
+    last_rate = relative(energy).maxCoeff() / current.maxCoeff();
+    current = relative(energy);
+    for (Index j = 0; j < width; ++j) {
+      if (current[j] < best[j]) {
+        best[j] = current[j];
+        if (best[j] <= kAcceptable) best_x.col(j) = x.col(j);
+      }
+      done[j] =
+          done[j] || best[j] <= kTolerance || (best[j] <= kAcceptable && current[j] > kTurnedBack * best[j]);
+    }
+  }
+  report.relative_residual = best.maxCoeff();
+  report.converged = done.all() && (best <= kAcceptable).all();
+  // The error is the residual times at most sqrt(condition number), which the iteration count tracks.
+  const double amplification = 10.0 * std::max(report.iterations, 10);
+  report.error = (amplification * best.max(kTolerance) * scale).head(squares.size()).transpose();
+  return best_x;
+}
+
+}  // namespace panelcraft

@@ -1,0 +1,49 @@
+// Solves S b = r for all columns at once, by preconditioned conjugate gradients.
+//
+// On a well-connected graph a diagonal preconditioner converges in about ten passes, and S is too dense to
+// form. On a badly connected one it takes thousands, but S is sparse and its factor solves the system in one
+// step. So the system starts cheap, and buys the matrix and then its factor once iterating has proved more
+// costly.
+#pragma once
+
+#include <limits>
+
+#include "absorb/sparse_ldl.hpp"
+
+namespace panelcraft {
+
+struct SolveReport {
+  bool converged = false;
+  int iterations = 0;
+  double relative_residual = std::numeric_limits<double>::infinity();  // worst column
+  Vector error;  // per column, a generous estimate of the length of the error in M1 D2 b
+};
+
+class ReducedSystem {
+ public:
+  explicit ReducedSystem(const GroupedRows& rows);
+
+  // Forms and factorises S as far as each step costs at most `work` multiplications. True if anything
+  // changed.
+  bool strengthen(double work, Index max_entries);
+  bool strengthen(double work);
+
+  SparseLdl* factor() { return is_factorized_ ? &*factor_ : nullptr; }
+
+  // `squares` holds each column's squared length before absorbing, against which its residual is judged.
+  RowMatrix solve(const RowMatrix& right, const Vector& squares, int max_iterations, SolveReport& report);
+
+ private:
+  RowMatrix multiply(const RowMatrix& b) const;
+  RowMatrix precondition(const RowMatrix& residual) const;
+
+  const GroupedRows& rows_;
+  Vector inverse_diagonal_;
+  double forming_work_ = 0;  // known once the cross table has been built
+  Index known_entries_ = 0;  // S has more than this many
+  std::optional<SparseMatrix> lower_;
+  std::optional<SparseLdl> factor_;
+  bool is_factorized_ = false;
+};
+
+}  // namespace panelcraft

@@ -1,0 +1,65 @@
+#include "bindings/convert.hpp"
+#include "groups/sums.hpp"
+#include "linear/long_run.hpp"
+#include "linear/qr.hpp"
+
+namespace panelcraft::bindings {
+
+void register_linear(py::module_& module) {
+  module.attr("DATA_PRECISION") = kDataPrecision;
+
+  module.def("sums_of_squares",
+             [](const OwnedColumns& x) { return without_gil([&] { return sums_of_squares(x.view); }); });
+
+  module.def("multiply", [](const OwnedColumns& x, const Matrix& b, const OptionalDoubles& scale) {
+    const double* factors = vector_of(scale, x.view.rows);
+    ColumnMajor product({x.view.rows, b.cols()});
+    double* out = product.mutable_data();
+    without_gil([&] { multiply(x.view, b, factors, out); });
+    return product;
+  });
+
+  module.def("squared_row_norms", [](const OwnedColumns& x, const Matrix& b) {
+    Doubles norms(x.view.rows);
+    double* out = norms.mutable_data();
+    without_gil([&] { squared_row_norms(x.view, b, out); });
+    return norms;
+  });
+
+  module.def("triangular_factor", [](const OwnedColumns& x, const OptionalDoubles& weights) {
+    const double* factors = vector_of(weights, x.view.rows);
+    return without_gil([&] { return triangular_factor(x.view, factors); });
+  });
+
+  module.def("subtract_and_factor",
+             [](const OwnedColumns& x, const std::vector<ComponentArgument>& components, const Doubles& table,
+                const OptionalDoubles& weights) {
+               const Fitted fitted{components_from(components), table.data()};
+               require(table.ndim() == 2 && table.shape(0) == table_offsets(fitted.components).back() &&
+                           table.shape(1) == table_width(x.view.size()),
+                       "the table has the wrong shape");
+               const double* factors = vector_of(weights, x.view.rows);
+               ColumnMajor residuals({x.view.rows, x.view.size()});
+               double* out = residuals.mutable_data();
+               Matrix r = without_gil([&] { return triangular_factor(x.view, factors, fitted, out); });
+               return py::make_tuple(residuals, std::move(r));
+             });
+
+  module.def("retriangulate",
+             [](const Matrix& x) { return without_gil([&] { return triangular_factor(x); }); });
+
+  module.def("independent_columns", [](const Matrix& r, const Vector& noise) {
+    return without_gil([&] { return independent_columns(r, noise); });
+  });
+
+  module.def("invert_triangle",
+             [](const Matrix& r) { return without_gil([&] { return invert_triangle(r); }); });
+
+  module.def("bartlett_sum", [](const OwnedColumns& scores, const OwnedGrouping& entities,
+                                const Contiguous<std::int64_t>& positions, std::int64_t lags) {
+    const auto* times = vector_of(positions, scores.view.rows);
+    return without_gil([&] { return bartlett_sum(scores.view, entities.view, times, lags); });
+  });
+}
+
+}  // namespace panelcraft::bindings

@@ -1,0 +1,129 @@
+#include "groups/structure.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "support/parallel.hpp"
+
+namespace panelcraft {
+namespace {
+
+bool is_ascending(const Grouping& groups) {
+  constexpr Index kBlock = 4096;  // a branch-free block is vectorised
+  for (Index begin = 1; begin < groups.rows; begin += kBlock) {
+    const Index end = std::min(groups.rows, begin + kBlock);
+    int descents = 0;
+    for (Index i = begin; i < end; ++i) descents |= groups.codes[i] < groups.codes[i - 1];
+    if (descents) return false;
+  }
+  return true;
+}
+
+// Stops as soon as every level has been seen twice, which for most effects is long before the last row.
+bool has_lone_level(const Grouping& groups) {
+  std::vector<std::uint8_t> seen(groups.levels);
+  Index repeated = 0;
+  for (Index i = 0; i < groups.rows && repeated < groups.levels; ++i) {
+    std::uint8_t& count = seen[groups.codes[i]];
+    if (count < 2) repeated += ++count == 2;
+  }
+  return repeated < groups.levels && std::find(seen.begin(), seen.end(), 1) != seen.end();
+}
+
+}  // namespace
+
+std::vector<Code> level_counts(const Grouping& groups) {
+  std::vector<Code> counts(groups.levels);
+  for (Index i = 0; i < groups.rows; ++i) ++counts[groups.codes[i]];
+  return counts;
+}
+
+RowOrder order_rows(const Grouping& groups) {
+  RowOrder order;
+  order.starts.assign(groups.levels + 1, 0);
+  Code* const ends = order.starts.data() + 1;
+  if (is_ascending(groups)) {
+    for (Index i = 0; i < groups.rows; ++i) ends[groups.codes[i]] = Code(i + 1);
+    for (Index g = 0; g < groups.levels; ++g) ends[g] = std::max(ends[g], ends[g - 1]);
+    return order;
+  }
+  std::vector<Code> next = level_counts(groups);
+  std::partial_sum(next.begin(), next.end(), ends);
+  std::copy_n(order.starts.begin(), groups.levels, next.begin());
+  order.rows.resize(groups.rows);
+  for (Index i = 0; i < groups.rows; ++i) order.rows[next[groups.codes[i]]++] = Code(i);
+  return order;
+}
+
+bool is_nested(const Grouping& inner, const Grouping& outer) {
+  require(inner.rows == outer.rows, "the groupings differ in length");
+  std::vector<Code> parent(inner.levels, -1);
+  for (Index i = 0; i < inner.rows; ++i) {
+    Code& known = parent[inner.codes[i]];
+    if (known == outer.codes[i]) continue;
+    if (known >= 0) return false;
+    known = outer.codes[i];
+  }
+  return true;
+}
+
+Index count_components(const Grouping& a, const Grouping& b) {
+  require(a.rows == b.rows, "the groupings differ in length");
+  if (a.levels < b.levels) return count_components(b, a);
+  // Union-find on the smaller grouping alone: a level of the larger one joins all the levels that it meets.
+  std::vector<Code> parent(b.levels), first_met(a.levels, -1);
+  std::iota(parent.begin(), parent.end(), 0);
+  const auto root = [&](Code node) {
+    while (parent[node] != node) node = parent[node] = parent[parent[node]];
+    return node;
+  };
+  Index components = b.levels;
+  for (Index i = 0; i < a.rows && components > 1; ++i) {
+    Code& met = first_met[a.codes[i]];
+    if (met < 0) met = b.codes[i];
+    if (met == b.codes[i]) continue;
+    const Code left = root(met), right = root(b.codes[i]);
+    if (left == right) continue;
+    parent[std::max(left, right)] = std::min(left, right);
+    --components;
+  }
+  return components;
+}
+
+std::vector<Code> singleton_rows(const std::vector<Grouping>& groupings, const double* frequency) {
+  for (const auto& groups : groupings)
+    require(groups.rows == groupings[0].rows, "the groupings differ in length");
+  if (std::none_of(groupings.begin(), groupings.end(), has_lone_level)) return {};
+
+  // A level keeps the XOR of its remaining row numbers, which is the row itself once only one is left.
+  struct Level {
+    Code count = 0, rows = 0;
+  };
+  std::vector<std::vector<Level>> levels;
+  std::vector<Code> removed;
+  std::vector<bool> is_removed(groupings[0].rows);
+  const auto remove_if_alone = [&](const Level& level) {
+    if (level.count != 1 || is_removed[level.rows] || value_or_one(frequency, level.rows) > 1) return;
+    is_removed[level.rows] = true;
+    removed.push_back(level.rows);
+  };
+  for (const auto& groups : groupings) {
+    check_interrupt();
+    auto& own = levels.emplace_back(groups.levels);
+    for (Index i = 0; i < groups.rows; ++i)
+      ++own[groups.codes[i]].count, own[groups.codes[i]].rows ^= Code(i);
+    for (const Level& level : own) remove_if_alone(level);
+  }
+  for (std::size_t done = 0; done < removed.size(); ++done) {
+    const Code row = removed[done];
+    for (std::size_t e = 0; e < groupings.size(); ++e) {
+      Level& level = levels[e][groupings[e].codes[row]];
+      --level.count, level.rows ^= row;
+      remove_if_alone(level);
+    }
+  }
+  std::sort(removed.begin(), removed.end());
+  return removed;
+}
+
+}  // namespace panelcraft

@@ -1,0 +1,32 @@
+// How groupings relate to the rows and to each other.
+#pragma once
+
+#include <vector>
+
+#include "support/types.hpp"
+
+namespace panelcraft {
+
+std::vector<Code> level_counts(const Grouping& groups);
+
+// The rows of each level, in their original order.
+struct RowOrder {
+  std::vector<Code> starts;  // level g holds positions [starts[g], starts[g + 1])
+  std::vector<Code> rows;    // the row at each position; empty when the rows are already in order
+
+  Index row(Index position) const { return rows.empty() ? position : rows[position]; }
+};
+RowOrder order_rows(const Grouping& groups);
+
+// Whether every level of `inner` lies inside one level of `outer`.
+bool is_nested(const Grouping& inner, const Grouping& outer);
+
+// The connected components of the graph whose nodes are the levels of both groupings and whose edges are
+// rows.
+Index count_components(const Grouping& a, const Grouping& b);
+
+// Rows that are alone in a level of some grouping, including those left alone by earlier removals; ascending.
+// A row whose `frequency` exceeds one stands for several rows, and is never alone.
+std::vector<Code> singleton_rows(const std::vector<Grouping>& groupings, const double* frequency);
+
+}  // namespace panelcraft

@@ -1,0 +1,244 @@
+// Built once per instruction set. Use no Eigen and no standard templates here: see quad.hpp.
+#include "simd/kernels.hpp"
+
+#include <math.h>
+
+#include "simd/quad.hpp"
+
+namespace panelcraft::simd {
+namespace {
+
+inline double value_or_one(const double* values, Size i) { return values ? values[i] : 1.0; }
+
+double dot(const double* a, const double* b, Size count) {
+  Quad sums[4] = {splat(0), splat(0), splat(0), splat(0)};
+  Size i = 0;
+  for (; i + 16 <= count; i += 16) {
+    for (int q = 0; q < 4; ++q) sums[q] = multiply_add(load(a + i + 4 * q), load(b + i + 4 * q), sums[q]);
+  }
+  double sum = total((sums[0] + sums[1]) + (sums[2] + sums[3]));
+  for (; i < count; ++i) sum += a[i] * b[i];
+  return sum;
+}
+
+void combine(const double* const* columns, const double* factors, Size width, Size count, double* out) {
+  Size i = 0;
+  for (; i + 16 <= count; i += 16) {
+    Quad sums[4] = {splat(0), splat(0), splat(0), splat(0)};
+    for (Size j = 0; j < width; ++j) {
+      if (factors[j] == 0) continue;
+      const Quad factor = splat(factors[j]);
+      for (int q = 0; q < 4; ++q) sums[q] = multiply_add(load(columns[j] + i + 4 * q), factor, sums[q]);
+    }
+    for (int q = 0; q < 4; ++q) store(out + i + 4 * q, sums[q]);
+  }
+  for (; i < count; ++i) {
+    double sum = 0;
+    for (Size j = 0; j < width; ++j) sum += factors[j] == 0 ? 0 : columns[j][i] * factors[j];
+    out[i] = sum;
+  }
+}
+
+void scatter(const double* const* columns, const double* shift, Size count, TableLink link, double* table) {
+  const double *x0 = columns[0], *x1 = columns[1], *x2 = columns[2], *x3 = columns[3];
+  const Quad centre = load(shift);
+  const auto add_row = [&](Size i, Quad row) {
+    double* cell = table + (link.offset + link.codes[i]) * kLanes;
+    row = row - centre;
+    store(cell, link.values ? multiply_add(row, splat(link.values[i]), load(cell)) : load(cell) + row);
+  };
+  Size i = 0;
+  for (; i + 4 <= count; i += 4) {
+    Quad a = load(x0 + i), b = load(x1 + i), c = load(x2 + i), d = load(x3 + i);
+    transpose(a, b, c, d);
+    add_row(i, a), add_row(i + 1, b), add_row(i + 2, c), add_row(i + 3, d);
+  }
+  for (; i < count; ++i) {
+    const double row[4] = {x0[i], x1[i], x2[i], x3[i]};
+    add_row(i, load(row));
+  }
+}
+
+void add_moments(const double* const* columns, const double* shift, Size count, const double* weights,
+                 double* moments) {
+  Quad sums[4], squares[4];
+  for (int j = 0; j < 4; ++j) sums[j] = squares[j] = splat(0);
+  Size i = 0;
+  for (; i + 4 <= count; i += 4) {
+    const Quad weight = weights ? load(weights + i) : splat(1);
+    for (int j = 0; j < 4; ++j) {
+      const Quad x = load(columns[j] + i) - splat(shift[j]), weighted = x * weight;
+      sums[j] = sums[j] + weighted;
+      squares[j] = multiply_add(weighted, x, squares[j]);
+    }
+  }
+  for (int j = 0; j < 4; ++j) {
+    moments[j] += total(sums[j]);
+    moments[4 + j] += total(squares[j]);
+    for (Size rest = i; rest < count; ++rest) {
+      const double x = columns[j][rest] - shift[j], weighted = x * value_or_one(weights, rest);
+      moments[j] += weighted;
+      moments[4 + j] += weighted * x;
+    }
+  }
+}
+
+void subtract(const double* const* columns, Size count, const TableLink* links, Size link_count,
+              const double* table, Size width, double* tile, Size tile_stride) {
+  const auto add_link = [&](const TableLink& link, Size i, Quad sum) {
+    const Quad cell = load(table + (link.offset + link.codes[i]) * width);
+    return link.values ? multiply_add(cell, splat(link.values[i]), sum) : sum + cell;
+  };
+  const double *x0 = columns[0], *x1 = columns[1], *x2 = columns[2], *x3 = columns[3];
+  Size i = 0;
+  for (; i + 4 <= count; i += 4) {
+    Quad a = splat(0), b = a, c = a, d = a;
+    for (Size l = 0; l < link_count; ++l) {
+      const TableLink link = links[l];
+      a = add_link(link, i, a), b = add_link(link, i + 1, b);
+      c = add_link(link, i + 2, c), d = add_link(link, i + 3, d);
+    }
+    transpose(a, b, c, d);
+    store(tile + i, load(x0 + i) - a);
+    store(tile + tile_stride + i, load(x1 + i) - b);
+    store(tile + 2 * tile_stride + i, load(x2 + i) - c);
+    store(tile + 3 * tile_stride + i, load(x3 + i) - d);
+  }
+  for (; i < count; ++i) {
+    Quad sum = splat(0);
+    for (Size l = 0; l < link_count; ++l) sum = add_link(links[l], i, sum);
+    double fitted[4];
+    store(fitted, sum);
+    for (int j = 0; j < 4; ++j) tile[j * tile_stride + i] = columns[j][i] - fitted[j];
+  }
+}
+
+// The Householder reflection I - tau [1; v / pivot] [1; v / pivot]', applied to `Count` columns whose top
+// entries are `tops`.
+template <int Count>
+void reflect_columns(const double* v, double tau, double inverse_pivot, double* tops, double* columns,
+                     Size height, Size stride) {
+  Quad even[Count], odd[Count];
+  for (int c = 0; c < Count; ++c) even[c] = odd[c] = splat(0);
+  for (Size i = 0; i < height; i += kRowMultiple) {
+    const Quad low = load(v + i), high = load(v + i + 4);
+    for (int c = 0; c < Count; ++c) {
+      even[c] = multiply_add(low, load(columns + c * stride + i), even[c]);
+      odd[c] = multiply_add(high, load(columns + c * stride + i + 4), odd[c]);
+    }
+  }
+  Quad factors[Count];
+  for (int c = 0; c < Count; ++c) {
+    const double step = tau * (tops[c] + total(even[c] + odd[c]) * inverse_pivot);
+    tops[c] -= step;
+    factors[c] = splat(-step * inverse_pivot);
+  }
+  for (Size i = 0; i < height; i += 4) {
+    const Quad direction = load(v + i);
+    for (int c = 0; c < Count; ++c) {
+      double* cell = columns + c * stride + i;
+      store(cell, multiply_add(direction, factors[c], load(cell)));
+    }
+  }
+}
+
+void reflect(double* r, Size width, double* tile, Size height, Size stride) {
+  // Below this, a sum of squares has lost bits to underflow and the reflection would not be orthogonal.
+  constexpr double kNegligible = 1e-280;
+  for (Size j = 0; j < width; ++j) {
+    const double* v = tile + j * stride;
+    double* row = r + j * width;
+    const double below = dot(v, v, height), top = row[j];
+    if (below < kNegligible) continue;
+    const double diagonal = -copysign(sqrt(top * top + below), top);
+    const double tau = (diagonal - top) / diagonal, inverse_pivot = 1 / (top - diagonal);
+    row[j] = diagonal;
+    Size c = j + 1;
+    for (; c + 4 <= width; c += 4) {
+      reflect_columns<4>(v, tau, inverse_pivot, row + c, tile + c * stride, height, stride);
+    }
+    if (width - c == 3) reflect_columns<3>(v, tau, inverse_pivot, row + c, tile + c * stride, height, stride);
+    if (width - c == 2) reflect_columns<2>(v, tau, inverse_pivot, row + c, tile + c * stride, height, stride);
+    if (width - c == 1) reflect_columns<1>(v, tau, inverse_pivot, row + c, tile + c * stride, height, stride);
+  }
+}
+
+// `Quads` vectors of table columns, from `column` on. A positive `Plain` promises that many other components,
+// and that every component is a set of dummies.
+template <int Quads, int Plain>
+void eliminate_columns(const GroupedDesign& design, Size first_group, Size last_group, const Elimination& job,
+                       Size column) {
+  const Size width = job.width, other_count = Plain ? Plain : design.other_count;
+  const Size basis_size = Plain ? 1 : design.basis_size;
+  const double* const weights = design.weights;
+  const double* const b = job.b ? job.b + column : nullptr;
+  double* const image = job.image ? job.image + column : nullptr;
+  TableLink plain[Plain ? Plain : 1];
+  for (int o = 0; o < Plain; ++o) plain[o] = {design.others[o].codes, nullptr, design.others[o].offset};
+  const TableLink* const others = Plain ? plain : design.others;
+
+  // sum += factor * (row i of D2 b)
+  const auto gather = [&](Size i, double factor, Quad* sum) {
+    for (Size o = 0; o < other_count; ++o) {
+      const double* cell = b + (others[o].offset + others[o].codes[i]) * width;
+      const Quad scale = splat(Plain ? factor : factor * value_or_one(others[o].values, i));
+      for (int q = 0; q < Quads; ++q) sum[q] = multiply_add(load(cell + 4 * q), scale, sum[q]);
+    }
+  };
+
+  for (Size g = first_group; g < last_group; ++g) {
+    const Size begin = design.starts[g], end = design.starts[g + 1];
+    for (Size k = 0; k < basis_size; ++k) {
+      const double* const basis = Plain ? nullptr : design.basis[k];
+      const Size level = k * design.groups + g;
+      Quad a[Quads];
+      for (int q = 0; q < Quads; ++q) {
+        a[q] = job.sums ? load(job.sums + level * width + column + 4 * q) : splat(0);
+      }
+      for (Size i = begin; b && i < end; ++i)
+        gather(i, -value_or_one(weights, i) * value_or_one(basis, i), a);
+      for (int q = 0; q < Quads; ++q) {
+        a[q] = a[q] * splat(design.inverse_norms[level]);
+        if (job.solution) store(job.solution + level * width + column + 4 * q, a[q]);
+      }
+      for (Size i = begin; image && i < end; ++i) {
+        Quad fitted[Quads];
+        for (int q = 0; q < Quads; ++q) fitted[q] = basis ? a[q] * splat(basis[i]) : a[q];
+        if (b && k == 0) gather(i, 1.0, fitted);
+        const double weight = value_or_one(weights, i);
+        for (Size o = 0; o < other_count; ++o) {
+          double* cell = image + (others[o].offset + others[o].codes[i]) * width;
+          const Quad scale = splat(Plain ? weight : weight * value_or_one(others[o].values, i));
+          for (int q = 0; q < Quads; ++q)
+            store(cell + 4 * q, multiply_add(fitted[q], scale, load(cell + 4 * q)));
+        }
+      }
+    }
+  }
+}
+
+template <int Plain>
+void eliminate_all_columns(const GroupedDesign& design, Size first, Size last, const Elimination& job) {
+  Size column = 0;
+  for (; column + 16 <= job.width; column += 16)
+    eliminate_columns<4, Plain>(design, first, last, job, column);
+  if (job.width - column == 12) eliminate_columns<3, Plain>(design, first, last, job, column);
+  if (job.width - column == 8) eliminate_columns<2, Plain>(design, first, last, job, column);
+  if (job.width - column == 4) eliminate_columns<1, Plain>(design, first, last, job, column);
+}
+
+void eliminate(const GroupedDesign& design, Size first, Size last, const Elimination& job) {
+  bool plain = design.basis_size == 1 && !design.basis[0];
+  for (Size o = 0; o < design.other_count; ++o) plain = plain && !design.others[o].values;
+  if (plain && design.other_count == 1) return eliminate_all_columns<1>(design, first, last, job);
+  if (plain && design.other_count == 2) return eliminate_all_columns<2>(design, first, last, job);
+  eliminate_all_columns<0>(design, first, last, job);
+}
+
+}  // namespace
+
+extern const Kernels PANELCRAFT_VARIANT;
+const Kernels PANELCRAFT_VARIANT = {
+    PANELCRAFT_INSTRUCTIONS, dot, combine, scatter, add_moments, subtract, reflect, eliminate};
+
+}  // namespace panelcraft::simd

@@ -1,0 +1,76 @@
+// The inner loops, built once per instruction set and chosen at run time.
+//
+// Only plain pointers and structs cross this boundary: Eigen's layout and inline code vary with compiler
+// flags. A "table" is row-major, with one row per level and a width that is a multiple of kLanes, so that one
+// vector instruction serves four columns of the data. Null weights or values stand for ones.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace panelcraft::simd {
+
+using Size = std::ptrdiff_t;
+
+constexpr Size kLanes = 4;
+constexpr Size kRowMultiple = 8;  // the height of a tile given to `reflect`
+
+// Where row i meets a table: row `offset + codes[i]`, with the factor values[i].
+struct TableLink {
+  const std::int32_t* codes;
+  const double* values;
+  Size offset;
+};
+
+// The rows of an absorption problem, ordered by the levels ("groups") of the eliminated effect D1.
+struct GroupedDesign {
+  const std::int32_t* starts;  // group g holds rows [starts[g], starts[g + 1])
+  Size groups;
+  const double* weights;
+  const double* const* basis;   // the values of D1's components, orthogonal within each group
+  const double* inverse_norms;  // 1 / diag(D1'W D1), by component and then group; 0 for an empty column
+  Size basis_size;
+  const TableLink* others;  // the components of the remaining effects, D2
+  Size other_count;
+};
+
+// With a = (D1'W D1)^-1 (sums - D1'W D2 b): image += D2'W (D1 a + D2 b), and solution = a.
+// Null inputs stand for zeros and null outputs are skipped. `solution` may be `sums`.
+struct Elimination {
+  const double* sums;
+  const double* b;
+  double* image;
+  double* solution;
+  Size width;
+};
+
+struct Kernels {
+  const char* name;
+
+  double (*dot)(const double* a, const double* b, Size count);
+
+  // out = sum_j factors[j] columns[j]
+  void (*combine)(const double* const* columns, const double* factors, Size width, Size count, double* out);
+
+  // For four columns x, less `shift`: table[link row of i] += link value * x[i], in a table of width four.
+  void (*scatter)(const double* const* columns, const double* shift, Size count, TableLink link,
+                  double* table);
+
+  // For four columns x, less `shift`: moments[0..3] += sum w x and moments[4..7] += sum w x^2.
+  void (*add_moments)(const double* const* columns, const double* shift, Size count, const double* weights,
+                      double* moments);
+
+  // For four columns x: tile[:, j] = x[:, j] - sum over links of value * table[link row, j].
+  void (*subtract)(const double* const* columns, Size count, const TableLink* links, Size link_count,
+                   const double* table, Size width, double* tile, Size tile_stride);
+
+  // Replaces the row-major triangle r by that of [r; tile], destroying the column-major tile.
+  void (*reflect)(double* r, Size width, double* tile, Size height, Size tile_stride);
+
+  void (*eliminate)(const GroupedDesign& design, Size first_group, Size last_group, const Elimination& job);
+};
+
+// The best variant for this processor, or the baseline if PANELCRAFT_SIMD=baseline.
+const Kernels& kernels();
+
+}  // namespace panelcraft::simd

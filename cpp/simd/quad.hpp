@@ -1,0 +1,107 @@
+// Four doubles in whichever registers the compiler flags allow. For kernels.cpp only.
+//
+// Everything here has internal linkage: an inline function shared between builds for different instruction
+// sets would be merged by the linker, and baseline code could end up running AVX instructions.
+#pragma once
+
+#if defined(__AVX2__)
+#include <immintrin.h>
+#define PANELCRAFT_INSTRUCTIONS "avx2"
+#elif defined(__SSE2__) || defined(_M_X64)
+#include <emmintrin.h>
+#define PANELCRAFT_INSTRUCTIONS "sse2"
+#elif defined(__aarch64__) || defined(_M_ARM64)
+#include <arm_neon.h>
+#define PANELCRAFT_INSTRUCTIONS "neon"
+#else
+#define PANELCRAFT_INSTRUCTIONS "scalar"
+#endif
+
+namespace panelcraft::simd {
+namespace {
+
+#if defined(__AVX2__)
+
+struct Quad {
+  __m256d v;
+};
+inline Quad load(const double* p) { return {_mm256_loadu_pd(p)}; }
+inline void store(double* p, Quad a) { _mm256_storeu_pd(p, a.v); }
+inline Quad splat(double x) { return {_mm256_set1_pd(x)}; }
+inline Quad operator+(Quad a, Quad b) { return {_mm256_add_pd(a.v, b.v)}; }
+inline Quad operator-(Quad a, Quad b) { return {_mm256_sub_pd(a.v, b.v)}; }
+inline Quad operator*(Quad a, Quad b) { return {_mm256_mul_pd(a.v, b.v)}; }
+inline Quad multiply_add(Quad a, Quad b, Quad c) { return {_mm256_fmadd_pd(a.v, b.v, c.v)}; }
+inline void transpose(Quad& a, Quad& b, Quad& c, Quad& d) {
+  const __m256d ab_even = _mm256_unpacklo_pd(a.v, b.v), ab_odd = _mm256_unpackhi_pd(a.v, b.v);
+  const __m256d cd_even = _mm256_unpacklo_pd(c.v, d.v), cd_odd = _mm256_unpackhi_pd(c.v, d.v);
+  a.v = _mm256_permute2f128_pd(ab_even, cd_even, 0x20);
+  b.v = _mm256_permute2f128_pd(ab_odd, cd_odd, 0x20);
+  c.v = _mm256_permute2f128_pd(ab_even, cd_even, 0x31);
+  d.v = _mm256_permute2f128_pd(ab_odd, cd_odd, 0x31);
+}
+
+#else
+
+#if defined(__SSE2__) || defined(_M_X64)
+using Pair = __m128d;
+inline Pair load_pair(const double* p) { return _mm_loadu_pd(p); }
+inline void store_pair(double* p, Pair a) { _mm_storeu_pd(p, a); }
+inline Pair splat_pair(double x) { return _mm_set1_pd(x); }
+inline Pair add(Pair a, Pair b) { return _mm_add_pd(a, b); }
+inline Pair subtract(Pair a, Pair b) { return _mm_sub_pd(a, b); }
+inline Pair multiply(Pair a, Pair b) { return _mm_mul_pd(a, b); }
+inline Pair firsts(Pair a, Pair b) { return _mm_unpacklo_pd(a, b); }
+inline Pair seconds(Pair a, Pair b) { return _mm_unpackhi_pd(a, b); }
+#elif defined(__aarch64__) || defined(_M_ARM64)
+using Pair = float64x2_t;
+inline Pair load_pair(const double* p) { return vld1q_f64(p); }
+inline void store_pair(double* p, Pair a) { vst1q_f64(p, a); }
+inline Pair splat_pair(double x) { return vdupq_n_f64(x); }
+inline Pair add(Pair a, Pair b) { return vaddq_f64(a, b); }
+inline Pair subtract(Pair a, Pair b) { return vsubq_f64(a, b); }
+inline Pair multiply(Pair a, Pair b) { return vmulq_f64(a, b); }
+inline Pair firsts(Pair a, Pair b) { return vzip1q_f64(a, b); }
+inline Pair seconds(Pair a, Pair b) { return vzip2q_f64(a, b); }
+#else
+struct Pair {
+  double first, second;
+};
+inline Pair load_pair(const double* p) { return {p[0], p[1]}; }
+inline void store_pair(double* p, Pair a) { p[0] = a.first, p[1] = a.second; }
+inline Pair splat_pair(double x) { return {x, x}; }
+inline Pair add(Pair a, Pair b) { return {a.first + b.first, a.second + b.second}; }
+inline Pair subtract(Pair a, Pair b) { return {a.first - b.first, a.second - b.second}; }
+inline Pair multiply(Pair a, Pair b) { return {a.first * b.first, a.second * b.second}; }
+inline Pair firsts(Pair a, Pair b) { return {a.first, b.first}; }
+inline Pair seconds(Pair a, Pair b) { return {a.second, b.second}; }
+#endif
+
+struct Quad {
+  Pair low, high;
+};
+inline Quad load(const double* p) { return {load_pair(p), load_pair(p + 2)}; }
+inline void store(double* p, Quad a) { store_pair(p, a.low), store_pair(p + 2, a.high); }
+inline Quad splat(double x) { return {splat_pair(x), splat_pair(x)}; }
+inline Quad operator+(Quad a, Quad b) { return {add(a.low, b.low), add(a.high, b.high)}; }
+inline Quad operator-(Quad a, Quad b) { return {subtract(a.low, b.low), subtract(a.high, b.high)}; }
+inline Quad operator*(Quad a, Quad b) { return {multiply(a.low, b.low), multiply(a.high, b.high)}; }
+inline Quad multiply_add(Quad a, Quad b, Quad c) { return a * b + c; }
+inline void transpose(Quad& a, Quad& b, Quad& c, Quad& d) {
+  const Quad w = a, x = b, y = c, z = d;
+  a = {firsts(w.low, x.low), firsts(y.low, z.low)};
+  b = {seconds(w.low, x.low), seconds(y.low, z.low)};
+  c = {firsts(w.high, x.high), firsts(y.high, z.high)};
+  d = {seconds(w.high, x.high), seconds(y.high, z.high)};
+}
+
+#endif
+
+inline double total(Quad a) {
+  double lanes[4];
+  store(lanes, a);
+  return (lanes[0] + lanes[1]) + (lanes[2] + lanes[3]);
+}
+
+}  // namespace
+}  // namespace panelcraft::simd

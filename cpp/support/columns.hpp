@@ -1,0 +1,41 @@
+// A tall matrix as a list of borrowed columns, so that a data frame is read where it lies.
+#pragma once
+
+#include <vector>
+
+#include "support/types.hpp"
+
+namespace panelcraft {
+
+constexpr Index kTileRows = 256;     // a dozen columns of this height stay in the first-level cache
+constexpr Index kChunkRows = 16384;  // the rows of one parallel task
+
+struct Column {
+  const double* data = nullptr;
+  Index stride = 1;
+  const Code* selection = nullptr;  // row i is data[selection[i] * stride], or data[i * stride] if null
+
+  double operator[](Index row) const { return data[(selection ? selection[row] : row) * stride]; }
+
+  // Rows [begin, begin + count), contiguous: in place when possible, otherwise gathered into `buffer`.
+  const double* read(Index begin, Index count, double* buffer) const;
+};
+
+struct Columns {
+  std::vector<Column> list;
+  Index rows = 0;
+
+  Index size() const { return static_cast<Index>(list.size()); }
+  const Column& operator[](Index column) const { return list[column]; }
+};
+
+// Each column's sum of squares. It is NaN or infinite if any entry is, so one pass also validates the data.
+Vector sums_of_squares(const Columns& columns);
+
+// out = diag(scale) X B, column-major. Null `scale` stands for ones.
+void multiply(const Columns& x, const Matrix& b, const double* scale, double* out);
+
+// out[i] = |row i of X B|^2, without storing X B.
+void squared_row_norms(const Columns& x, const Matrix& b, double* out);
+
+}  // namespace panelcraft

@@ -1,0 +1,44 @@
+// Threads and interruption.
+//
+// Callers cut work into tasks that depend on the data alone, and partial results are merged in task order,
+// so a result is the same at any thread count. Threads are joined before a call returns, which keeps the
+// library safe across fork().
+#pragma once
+
+#include <cstddef>
+#include <functional>
+
+namespace panelcraft {
+
+void set_threads(int count);
+int threads();
+
+// `check` is polled from the thread that called into the core, and stops the work by throwing.
+void set_interrupt_check(void (*check)());
+void check_interrupt();
+
+class Team {
+ public:
+  using Task = std::function<void(std::ptrdiff_t task, int worker)>;
+
+  // `operations` is a rough count of the arithmetic in all tasks; small jobs stay on the calling thread.
+  Team(std::ptrdiff_t tasks, double operations);
+
+  // Workers are numbered from 0 to size() - 1, for scratch that is allocated once per thread.
+  int size() const { return size_; }
+
+  void run(const Task& compute) const;
+
+  // Each `merge` follows its `compute` on the same worker; merges run one at a time, in task order.
+  void run(const Task& compute, const Task& merge) const;
+
+ private:
+  std::ptrdiff_t tasks_;
+  int size_;
+};
+
+// Calls body(begin, end) on consecutive ranges of at most `chunk` items.
+void parallel_ranges(std::ptrdiff_t count, std::ptrdiff_t chunk, double operations_per_item,
+                     const std::function<void(std::ptrdiff_t begin, std::ptrdiff_t end)>& body);
+
+}  // namespace panelcraft
