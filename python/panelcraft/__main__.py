@@ -1,0 +1,5 @@
+import sys
+
+from panelcraft.cli import main
+
+sys.exit(main())

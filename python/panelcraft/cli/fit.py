@@ -1,0 +1,51 @@
+"""`panelcraft fit`: one model on one file."""
+
+import argparse
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from panelcraft.cli.common import Commands, add_command, load_data
+from panelcraft.errors import InputError
+from panelcraft.inference.options import KINDS
+from panelcraft.models.base import Estimator
+from panelcraft.models.linear.ols import FixedEffects, PooledOLS
+from panelcraft.report.summary import Summary
+from panelcraft.results.base import Result
+
+_MODELS: dict[str, Callable[..., Estimator[Result]]] = {
+    "fe": FixedEffects,
+    "pooled": PooledOLS,
+}
+
+# By the estimator's keyword. A flag that the chosen model does not take is refused.
+_MODEL_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
+    "effects": ("--effects", {"help": "entity (default), time or twoway"}),
+    "weights": ("--weights", {"metavar": "COLUMN", "help": "precision weights"}),
+    "frequency": ("--frequency", {"metavar": "COLUMN", "help": "how many observations each row stands for"}),
+    "uncertainty": ("--uncertainty", {"metavar": "COLUMN", "help": "the known standard deviation of each outcome"}),
+    "drop_singletons": ("--keep-singletons", {"action": "store_false", "help": "keep rows that are alone in a level"}),
+}
+
+
+def register(commands: Commands) -> None:
+    parser = add_command(commands, "fit", "estimate a model and print its table", _run)
+    parser.add_argument("formula", metavar="FORMULA", help='such as "y ~ x1 + x2 | firm + year"')
+    model = parser.add_argument_group("model")
+    model.add_argument("--model", choices=list(_MODELS), default="fe", help="the estimator (default: fe)")
+    for keyword, (flag, settings) in _MODEL_OPTIONS.items():
+        model.add_argument(flag, dest=keyword, default=None, **settings)
+    errors = parser.add_argument_group("standard errors")
+    errors.add_argument("--cov", choices=KINDS, help="the covariance (default: iid, or cluster with --cluster)")
+    errors.add_argument("--cluster", metavar="COLUMN", action="append", help="repeat it for multi-way clustering")
+    errors.add_argument("--lags", type=int, help="for driscoll_kraay and newey_west")
+    errors.add_argument("--level", type=float, default=0.95, help="of the confidence intervals (default: 0.95)")
+
+
+def _run(arguments: argparse.Namespace) -> Summary:
+    estimator = _MODELS[arguments.model]
+    options = {keyword: value for keyword in _MODEL_OPTIONS if (value := getattr(arguments, keyword)) is not None}
+    for keyword in options.keys() - inspect.signature(estimator).parameters.keys():
+        raise InputError(f"{_MODEL_OPTIONS[keyword][0]} does not apply to --model {arguments.model}")
+    model = estimator(arguments.formula, load_data(arguments), **options)
+    return model.fit(arguments.cov, cluster=arguments.cluster, lags=arguments.lags).summary(arguments.level)

@@ -1,0 +1,1 @@
+"""The formula language: parsed and evaluated here, never handed to `eval`."""

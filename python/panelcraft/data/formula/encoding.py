@@ -1,0 +1,110 @@
+"""Terms as design columns. The encoding is fixed on the fitted sample and reused for prediction."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelcraft.arrays import Codes, Floats
+from panelcraft.data.formula.evaluate import Evaluator
+from panelcraft.data.formula.parser import MAX_COLUMNS
+from panelcraft.data.formula.tree import Node, Term
+from panelcraft.data.groups import Groups
+from panelcraft.errors import InputError, listing
+
+INTERCEPT = "Intercept"
+Levels = Mapping[Node, "pd.Index[Any]"]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """One column: the product of numeric factors, and of dummies for one level each. Empty for the intercept."""
+
+    name: str
+    parts: tuple[tuple[Node, int | None], ...] = ()
+    term: Term = ()
+
+
+def sample_levels(factors: Sequence[Node], evaluator: Evaluator, rows: Codes | None) -> Levels:
+    """The levels of each categorical factor that occur in these rows, the baseline first."""
+    levels = {}
+    for factor in factors:
+        if not isinstance(groups := evaluator.value(factor), Groups):
+            continue
+        labels = groups.take(rows).labels
+        if (reference := evaluator.reference_level(factor)) is not None:
+            if reference not in labels:
+                raise InputError(
+                    f"{factor.label}: the baseline is not in the sample, whose levels are {listing(labels)}"
+                )
+            first = labels.get_indexer(pd.Index([reference]))[0]
+            labels = labels.take([first, *(level for level in range(len(labels)) if level != first)])
+        levels[factor] = labels
+    return levels
+
+
+def recipes_for(terms: Sequence[Term], levels: Levels, spans_constant: bool) -> list[Recipe]:
+    """Treatment-coded columns of full rank, given that the model already has a constant or not."""
+    if not any(factor in levels for term in terms for factor in term):
+        return [Recipe(":".join(f.label for f in term), tuple((f, None) for f in term), term) for term in terms]
+    size = sum(math.prod(len(levels[factor]) for factor in term if factor in levels) for term in terms)
+    if size > MAX_COLUMNS:
+        largest = max(levels, key=lambda factor: len(levels[factor]))
+        raise InputError(
+            f"the formula expands to {size:,} columns, over the limit of {MAX_COLUMNS:,}; {largest.label!r} has "
+            f"{len(levels[largest]):,} levels: absorb it after '|' instead"
+        )
+    return _contrast_recipes(terms, levels, spans_constant)
+
+
+def _contrast_recipes(terms: Sequence[Term], levels: Levels, spans_constant: bool) -> list[Recipe]:
+    # formulaic chooses the contrasts. It evaluates formulas as Python, so it sees only placeholder names and
+    # level numbers, on one made-up row.
+    import formulaic
+
+    factors = list(dict.fromkeys(factor for term in terms for factor in term))
+    placeholder = {factor: f"f{position}" for position, factor in enumerate(factors)}
+    row = {
+        placeholder[factor]: pd.Categorical([0], categories=range(len(levels[factor]))) if factor in levels else [1.0]
+        for factor in factors
+    }
+    text = " + ".join([str(int(spans_constant)), *(":".join(placeholder[f] for f in term) for term in terms)])
+    spec = formulaic.Formula(text, _ordering="none").get_model_matrix(pd.DataFrame(row), output="numpy").model_spec
+    recipes = []
+    for term, positions in zip(terms, list(spec.term_indices.values())[spans_constant:], strict=True):
+        for position in positions:
+            names, parts = [], []
+            for number, contrast, level in re.findall(r"f(\d+)(?:\[(T\.)?(\d+)\])?", spec.column_names[position]):
+                factor = factors[int(number)]
+                names.append(
+                    f"{factor.label}[{contrast}{_level_name(levels[factor][int(level)])}]" if level else factor.label
+                )
+                parts.append((factor, int(level) if level else None))
+            recipes.append(Recipe(":".join(names) or INTERCEPT, tuple(parts), term))
+    return recipes
+
+
+def _level_name(label: Any) -> str:
+    """A column of whole numbers turns into floats when it has a missing value; its dummies keep their names."""
+    return str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
+
+
+def encode(recipes: Sequence[Recipe], levels: Levels, evaluator: Evaluator) -> list[Floats]:
+    """The columns on every row of the evaluator's table; NaN where a level is not among `levels`."""
+    codes: dict[Node, Codes] = {}
+
+    def part(factor: Node, level: int | None) -> Floats:
+        if level is None:
+            return evaluator.numbers(factor)
+        if factor not in codes:
+            codes[factor] = evaluator.groups(factor).locate_in(levels[factor])
+        return np.where(codes[factor] < 0, np.nan, codes[factor] == level)
+
+    ones = np.broadcast_to(1.0, evaluator.table.rows)
+    with np.errstate(all="ignore"):
+        return [reduce(np.multiply, (part(*p) for p in recipe.parts)) if recipe.parts else ones for recipe in recipes]

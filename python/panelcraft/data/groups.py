@@ -1,0 +1,114 @@
+"""Identifiers as integer codes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelcraft import _core
+from panelcraft.arrays import Codes, Floats, Integers
+from panelcraft.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """One code per row, into sorted labels. A missing id has code -1, which no sample contains."""
+
+    name: str
+    codes: Codes
+    labels: "pd.Index[Any]"
+    has_missing: bool = False
+
+    @classmethod
+    def of(cls, name: str, values: "pd.Series[Any]") -> "Groups":
+        dtype = values.dtype
+        if isinstance(dtype, np.dtype) and dtype.kind in "iu" and dtype != np.uint64:
+            codes, distinct = _core.factorize(np.ascontiguousarray(values.to_numpy(), dtype=np.int64))
+            return cls(name, codes, pd.Index(distinct, name=name, copy=False))
+        if isinstance(dtype, pd.CategoricalDtype):
+            return cls.from_codes(name, values.cat.codes.to_numpy(), dtype.categories)
+        try:
+            found, distinct_values = values.factorize(sort=True)
+        except (TypeError, NotImplementedError) as error:
+            raise InputError(f"{name!r} cannot serve as an id ({error}); use numbers, text or dates") from None
+        labels: pd.Index[Any] = pd.Index(distinct_values, dtype=distinct_values.dtype)
+        if labels.dtype.kind == "f":
+            numbers = labels.to_numpy(dtype=float, na_value=np.nan)
+            if np.isinf(numbers).any():
+                raise InputError(f"the id {name!r} has infinite values; correct them or mark them as missing")
+            # Arrow keeps NaN apart from null.
+            return cls.from_codes(name, np.where(np.append(np.isnan(numbers), True)[found], -1, found), labels)
+        return cls(name, found.astype(np.int32), labels.rename(name), bool((found < 0).any()))
+
+    @classmethod
+    def from_codes(cls, name: str, codes: Any, labels: "pd.Index[Any]") -> "Groups":
+        """Codes into `labels`, negative where missing. Unused labels are left out."""
+        compact, used = _recode(codes)
+        return cls(name, compact, labels.take(used).rename(name), bool((compact < 0).any()))
+
+    @classmethod
+    def combined(cls, parts: Sequence["Groups"]) -> "Groups":
+        """One level for each combination that occurs."""
+        if len(parts) == 1:
+            return parts[0]
+        codes, members = parts[0].codes, [np.arange(len(parts[0]))]
+        for part in parts[1:]:
+            keys = codes.astype(np.int64) * len(part) + part.codes
+            keys[(codes < 0) | (part.codes < 0)] = -1
+            codes, used = _recode(keys)
+            earlier, own = np.divmod(used, max(len(part), 1))
+            members = [*(member[earlier] for member in members), own]
+        labels = pd.MultiIndex.from_arrays(
+            [part.labels.to_flat_index().take(member) for part, member in zip(parts, members, strict=True)],
+            names=[part.name for part in parts],
+        )
+        return cls("^".join(part.name for part in parts), codes, labels, any(part.has_missing for part in parts))
+
+    @classmethod
+    def single(cls, rows: int) -> "Groups":
+        return cls("all", np.zeros(rows, np.int32), pd.RangeIndex(1))
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in self.__dict__.items() if key != "core"}
+
+    @cached_property
+    def core(self) -> _core.Grouping:
+        return _core.Grouping(self.codes, len(self))
+
+    @cached_property
+    def counts(self) -> Codes:
+        return _core.level_counts(self.core)
+
+    def totals(self, weights: Floats | None) -> Floats:
+        if weights is None:
+            return self.counts.astype(float)
+        return np.asarray(np.bincount(self.codes, weights, len(self)), dtype=float)
+
+    def take(self, rows: Codes | None) -> "Groups":
+        """These rows alone, recoded so that every level has a row."""
+        if rows is None:
+            return self
+        codes, used = _recode(self.codes[rows])
+        return Groups(self.name, codes, self.labels.take(used), self.has_missing and bool((codes < 0).any()))
+
+    def is_nested_in(self, outer: "Groups") -> bool:
+        return self is outer or (len(self) >= len(outer) and _core.is_nested(self.core, outer.core))
+
+    def locate_in(self, labels: "pd.Index[Any]") -> Codes:
+        """Each row's position in `labels`; -1 where its id is missing or not among them."""
+        return np.append(labels.get_indexer(self.labels), -1).astype(np.int32)[self.codes]
+
+
+def _recode(keys: Any) -> tuple[Codes, Integers]:
+    """Dense codes for keys that are -1 where missing, and the keys that they stand for."""
+    codes, used = _core.factorize(np.ascontiguousarray(keys, dtype=np.int64))
+    if len(used) and used[0] < 0:
+        codes -= 1
+        return codes, used[1:]
+    return codes, used

@@ -1,0 +1,148 @@
+"""A frame whose rows are identified by entity and time."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelcraft.data.groups import Groups
+from panelcraft.data.keys import Keys
+from panelcraft.data.table import Table
+from panelcraft.errors import InputError, counted
+
+
+class Panel:
+    """A pandas, Polars or Arrow frame with its entity and time columns named. The frame is not copied or sorted.
+
+    Parameters
+    ----------
+    frame
+        The data, one row per entity and period.
+    entity, time
+        Names of columns or index levels. Both may be left out for a frame with an (entity, time) MultiIndex.
+        Without `time`, whatever needs periods is refused.
+    step
+        The length of one period. By default it is the largest that reaches every time in the data. Give a whole
+        number, or for dates one of "D", "B" (weekdays), "W", "M", "Q" and "Y".
+    """
+
+    def __init__(
+        self, frame: Any, entity: str | None = None, time: str | None = None, *, step: int | str | None = None
+    ) -> None:
+        if entity is None:
+            if time is not None or not has_panel_index(frame):
+                raise InputError(
+                    "name the entity column with entity=, or give a frame with an (entity, time) MultiIndex"
+                )
+            names = [
+                default if name is None else str(name)
+                for name, default in zip(frame.index.names, ("entity", "time"), strict=True)
+            ]
+            frame, (entity, time) = frame.copy(deep=False), names
+            frame.index = frame.index.set_names(names)
+        if entity == time:
+            raise InputError(f"entity and time are both {entity!r}; name two different columns")
+        self._table = Table(frame)
+        self._step = step
+        entities = self._table.groups(entity)
+        self._keys = Keys(entities) if time is None else Keys.of(entities, time, self._table.series(time), step)
+
+    @property
+    def frame(self) -> Any:
+        """The data, in the library and row order that they came in."""
+        return self._table.native
+
+    @property
+    def entity(self) -> str:
+        return self._keys.entity.name
+
+    @property
+    def time(self) -> str | None:
+        return None if self._keys.time is None else self._keys.time.name
+
+    @property
+    def step(self) -> str | None:
+        """The length of one period, in words; None if the times have no known order."""
+        return None if self._keys.calendar is None else self._keys.calendar.step
+
+    @property
+    def nobs(self) -> int:
+        """The rows that have an entity and a time."""
+        return len(self._complete.entity.codes)
+
+    @property
+    def n_entities(self) -> int:
+        return len(self._complete.entity)
+
+    @property
+    def n_periods(self) -> int:
+        """The distinct periods that occur."""
+        return len(self._time)
+
+    @property
+    def balanced(self) -> bool:
+        """Whether every entity has exactly one row in every period that occurs."""
+        return self.nobs == self.n_entities * self.n_periods and not self._complete.repeated.any()
+
+    @property
+    def duplicates(self) -> pd.DataFrame:
+        """The (entity, time) pairs that occur more than once, with their number of `rows`."""
+        keys = self._complete
+        extra = Groups.combined(keys.parts).take(np.flatnonzero(keys.repeated).astype(np.int32))
+        return pd.DataFrame({"rows": extra.counts + 1}, index=extra.labels)
+
+    @property
+    def gaps(self) -> pd.DataFrame:
+        """Each break in an entity's series: the periods it comes `after` and `before`, and how many are `missing`."""
+        keys, time = self._complete, self._time
+        if keys.calendar is None:
+            raise InputError(f"gaps need a time order, but {keys.why_unordered}")
+        entities, times = keys.entity.codes[keys.order], time.codes[keys.order]
+        missing = np.diff(keys.calendar.positions[times]) - 1
+        at = np.flatnonzero((np.diff(entities) == 0) & (missing > 0))
+        return pd.DataFrame(
+            {"after": time.labels.take(times[at]), "before": time.labels.take(times[at + 1]), "missing": missing[at]}
+        ).set_axis(keys.entity.labels.take(entities[at]))
+
+    def __len__(self) -> int:
+        return self._table.rows
+
+    def __repr__(self) -> str:
+        parts = [counted(len(self), "row"), f"{counted(self.n_entities, 'entity', 'entities')} ({self.entity})"]
+        if self.time is not None:
+            step = "unordered" if self.step is None else f"step {self.step}"
+            parts += [f"{counted(self.n_periods, 'period')} ({self.time}, {step})"]
+            parts += ["balanced" if self.balanced else "unbalanced"]
+            parts += [] if self.step is None else [counted(len(self.gaps), "gap")]
+            parts += [counted(len(self.duplicates), "duplicated pair")]
+        if self.nobs < len(self):
+            parts += [f"{counted(len(self) - self.nobs, 'row')} without an id"]
+        return "Panel: " + ", ".join(parts)
+
+    @cached_property
+    def _complete(self) -> Keys:
+        return self._keys.take(self._keys.identified_rows)
+
+    @property
+    def _time(self) -> Groups:
+        return self._complete.require_time("describing the panel's shape")
+
+
+def has_panel_index(frame: Any) -> bool:
+    return isinstance(frame, pd.DataFrame) and frame.index.nlevels == 2
+
+
+def table_and_keys(data: Any) -> tuple[Table, Keys | None]:
+    if has_panel_index(data):
+        data = Panel(data)
+    return (data._table, data._keys) if isinstance(data, Panel) else (Table(data), None)
+
+
+def require_keys(keys: Keys | None, purpose: str) -> Keys:
+    if keys is None:
+        raise InputError(
+            f"{purpose} needs to know the entity and time of each row; pass Panel(frame, entity=..., time=...) "
+            "(--entity and --time on the command line)"
+        )
+    return keys

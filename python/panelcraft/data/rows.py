@@ -1,0 +1,83 @@
+"""The rows of a sample: all that a result needs to know about them, held apart from the caller's memory."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from panelcraft.arrays import Codes, Floats
+from panelcraft.data.formula.tree import EffectTerm
+from panelcraft.data.groups import Groups
+from panelcraft.data.keys import Keys
+from panelcraft.data.specification import Names, Weighting, cluster_terms
+from panelcraft.data.table import Table
+from panelcraft.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    source_index: "pd.Index[Any]"
+    selection: Codes | None  # positions in the caller's frame, ascending; None for all
+    source_keys: Keys | None = None
+    weights: Floats | None = None
+    weighting: Weighting | None = None
+    ids: Mapping[str, Groups] = field(default_factory=dict)  # the id columns that the fit read, on these rows
+    table: Table | None = None  # for other id columns; only kept if the caller's edits cannot reach it
+
+    def __len__(self) -> int:
+        return len(self.source_index if self.selection is None else self.selection)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "table": None}  # a pickle should not carry columns that the fit never used
+
+    @property
+    def index(self) -> "pd.Index[Any]":
+        return self.source_index.copy() if self.selection is None else self.source_index.take(self.selection)
+
+    @cached_property
+    def keys(self) -> Keys | None:
+        return None if self.source_keys is None else self.source_keys.take(self.selection)
+
+    @property
+    def frequency(self) -> Floats | None:
+        return self.weights if self.is_weighted_by("frequency") else None
+
+    @cached_property
+    def nobs(self) -> int:
+        return len(self) if self.frequency is None else int(self.frequency.sum())
+
+    @property
+    def total_weight(self) -> float:
+        return len(self) if self.weights is None else float(self.weights.sum())
+
+    def is_weighted_by(self, kind: str) -> bool:
+        return self.weighting is not None and self.weighting.kind == kind
+
+    def weighted(self, values: Floats) -> Floats:
+        return values if self.weights is None else values * self.weights
+
+    def clusters(self, names: Names) -> list[Groups]:
+        return [self.groups(term) for term in cluster_terms(names, self.table or list(self.ids))]
+
+    def groups(self, term: EffectTerm) -> Groups:
+        if term.id_label in self.ids:
+            return self.ids[term.id_label]
+        return Groups.combined([self._id_column(node.value) for node in term.ids])
+
+    def _id_column(self, name: str) -> Groups:
+        known = {**({part.name: part for part in self.keys.parts} if self.keys else {}), **self.ids}
+        if name in known:
+            return known[name]
+        if self.table is None:
+            raise InputError(
+                f"this result does not hold the column {name!r}: it keeps other columns only until it is pickled, "
+                f"and with pandas 2 only under copy-on-write; fit again with cluster={name!r}"
+            )
+        groups = self.table.groups(name).take(self.selection)
+        if groups.has_missing:
+            raise InputError(
+                f"{name!r} is missing in some rows of this fit; fit again with cluster={name!r} to drop them"
+            )
+        return groups

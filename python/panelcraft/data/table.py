@@ -1,0 +1,138 @@
+"""Named columns of a pandas, Polars or Arrow frame, read without copying where their layout allows."""
+
+import decimal
+import numbers
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelcraft.arrays import Floats
+from panelcraft.data.groups import Groups
+from panelcraft.errors import InputError, listing, suggestion
+
+# Text that was meant as a number, such as 12, 1,5 or $3.
+_NUMBER_LIKE = re.compile(r"\s*[-+\u2212(<>]?\s*[$€£¥]?\s*[.,]?\d[\d.,'\u066b\u066c\s]*([eE][-+]?\d+)?\s*[%$€£¥)]?\s*")
+
+
+class Table:
+    """A snapshot of a frame: rebinding or replacing the caller's columns does not reach it."""
+
+    def __init__(self, frame: Any) -> None:
+        self._frame: Any
+        self.index: pd.Index[Any]
+        if isinstance(frame, pd.DataFrame):
+            self._frame, self.index = frame.copy(deep=False), frame.index.copy()
+            # Without copy-on-write, an edit in place shows through a shallow copy.
+            self.is_frozen = not pd.__version__.startswith("2.") or pd.get_option("mode.copy_on_write") is True
+            levels = [name for name in frame.index.names if name is not None]
+            self._keys: dict[str, Any] = {str(key): key for key in [*levels, *frame.columns.tolist()]}
+        else:
+            self._frame, self.is_frozen = _wrap_foreign(frame), True
+            self.index = pd.RangeIndex(len(self._frame))
+            self._keys = {name: name for name in self._frame.columns}
+        self.rows = len(self.index)
+        if self.rows >= 2**31:
+            raise InputError(f"the frame has {self.rows:,} rows; at most 2^31 - 1 are supported")
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._keys)
+
+    @property
+    def native(self) -> Any:
+        return (
+            self._frame.copy(deep=False) if isinstance(self._frame, pd.DataFrame) else self._frame.clone().to_native()
+        )
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._keys
+
+    def require(self, name: object) -> None:
+        if not isinstance(name, str):
+            raise InputError(
+                f"a column is given by its name, not as {type(name).__name__}; add the values to the frame"
+            )
+        if name not in self._keys:
+            raise InputError(f"the data have no column {name!r}; {suggestion(name, self._keys, 'columns')}")
+
+    def series(self, name: str) -> "pd.Series[Any]":
+        self.require(name)
+        key = self._keys[name]
+        if not isinstance(self._frame, pd.DataFrame):
+            return _foreign_series(self._frame.get_column(key))
+        if key not in self._frame.columns:
+            return pd.Series(self.index.get_level_values(key), copy=False)
+        column = self._frame[key]
+        if not isinstance(column, pd.Series):
+            raise InputError(f"the data have {column.shape[1]} columns named {name!r}; rename all but one")
+        return column
+
+    def groups(self, name: str) -> Groups:
+        return Groups.of(name, self.series(name))
+
+    def numbers(self, name: str) -> Floats:
+        values = self.numbers_or_categories(name)
+        if isinstance(values, Groups):
+            raise InputError(f"{name!r} must be numeric here, but it holds the categories {listing(values.labels, 3)}")
+        return values
+
+    def numbers_or_categories(self, name: str) -> Floats | Groups:
+        """Numbers with NaN where missing, or the categories of a categorical or plainly textual column."""
+        column = self.series(name)
+        dtype = column.dtype
+        if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
+            return np.asarray(column.to_numpy(), dtype=np.float64)
+        if isinstance(dtype, pd.CategoricalDtype):
+            return Groups.of(name, column)
+        if dtype.kind in "Mmc" or isinstance(dtype, pd.PeriodDtype):
+            raise InputError(
+                f"{name!r} holds {dtype} values; convert it to real numbers, or write C({name}) for dummies"
+            )
+        if pd.api.types.is_numeric_dtype(dtype) or pd.api.types.is_bool_dtype(dtype):
+            return column.to_numpy(dtype=np.float64, na_value=np.nan)
+        groups = Groups.of(name, column)
+        labels = groups.labels.tolist()
+        text = [label for label in labels if not isinstance(label, numbers.Real | decimal.Decimal | np.bool_)]
+        if not text:
+            return np.array([*labels, np.nan], dtype=np.float64)[groups.codes]
+        if not all(isinstance(label, str) for label in text):
+            kind = type(next(label for label in text if not isinstance(label, str))).__name__
+            raise InputError(f"{name!r} holds {kind} objects; convert it to numbers, or write C({name}) for dummies")
+        words = [label for label in text if not _NUMBER_LIKE.fullmatch(label)]
+        if len(words) == len(labels):
+            return groups
+        raise InputError(
+            f"{name!r} looks numeric but holds text such as {listing(words or text, 3)}; convert it to numbers "
+            f"(a file with decimal commas needs decimal=','), or write C({name}) if these are categories"
+        )
+
+
+def _wrap_foreign(frame: Any) -> Any:
+    import narwhals as nw
+
+    try:
+        return nw.from_native(frame, eager_only=True).clone()
+    except TypeError:
+        raise InputError(
+            f"the data must be a Panel or a pandas, Polars or Arrow frame in memory, not {type(frame).__name__}; "
+            "read a file with panelcraft.read, and collect a lazy frame first"
+        ) from None
+
+
+def _foreign_series(column: Any) -> "pd.Series[Any]":
+    import narwhals as nw
+
+    dtype = column.dtype
+    if dtype == nw.Enum:
+        return pd.Series(pd.Categorical(column.cast(nw.String).to_numpy(), list(dtype.categories), ordered=True))
+    if dtype == nw.Categorical:
+        return pd.Series(column.cast(nw.String).to_numpy(), dtype="category")
+    if dtype.is_integer() and column.null_count():  # floats would merge ids above 2^53
+        return pd.Series(pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), column.is_null().to_numpy()))
+    if dtype == nw.Datetime and dtype.time_zone:
+        instants = column.dt.convert_time_zone("UTC").dt.replace_time_zone(None).to_numpy()
+        return pd.Series(pd.DatetimeIndex(instants, tz="UTC").tz_convert(dtype.time_zone))
+    values = column.to_numpy()
+    return pd.Series(values, dtype=object if values.dtype == object else None, copy=False)

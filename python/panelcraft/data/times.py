@@ -1,0 +1,176 @@
+"""Time labels as positions on a calendar, so that lags go by date and not by row."""
+
+import datetime
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelcraft.arrays import Integers
+from panelcraft.errors import InputError, check_choice, check_count, counted, listing
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_YEAR, _GAP = r"(?P<year>\d{4})", r"[-:/_ ]?"
+_PARTS_OF_YEAR = (  # unit, how many in a year, pattern
+    ("quarter", 4, rf"{_YEAR}{_GAP}q(?P<part>[1-4])"),
+    ("quarter", 4, rf"q(?P<part>[1-4]){_GAP}{_YEAR}"),
+    ("half-year", 2, rf"{_YEAR}{_GAP}[hs](?P<part>[12])"),
+    ("month", 12, rf"{_YEAR}(?:{_GAP}m|[-/])(?P<part>0?[1-9]|1[0-2])"),
+    ("month", 12, rf"(?P<part>{'|'.join(_MONTHS)})[a-z]*\.?{_GAP}{_YEAR}"),
+)
+_DATE_STEPS = ("D", "B", "W", "M", "Q", "Y")
+_UNIT_NAMES = {"D": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "year", "A": "year"}
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """`positions[level]` counts steps from the earliest time."""
+
+    positions: Integers
+    step: str
+
+
+class UnorderedTimes(Exception):
+    """The labels can name periods but not order them. Only what needs an order has to refuse."""
+
+
+def calendar_of(labels: "pd.Index[Any]", step: int | str | None, ranks: Integers | None = None) -> Calendar:
+    """The step defaults to the largest that reaches every label. `ranks` orders labels that are not times."""
+    if isinstance(step, str):
+        check_choice("step", step, _DATE_STEPS)
+    elif step is not None:
+        check_count("step", step, 1)
+    if len(labels) == 0:
+        raise UnorderedTimes("it has no values")
+    try:
+        ticks, unit = _ticks(labels, step)
+    except UnorderedTimes:
+        if ranks is None:
+            raise
+        ticks, unit = ranks, "category"
+        step = step or 1
+    if int(ticks.max()) - int(ticks.min()) >= 2**62:
+        raise UnorderedTimes("its values are too far apart to count steps between them")
+    ticks = ticks - ticks.min()
+    size = 1 if isinstance(step, str) else step or int(np.gcd.reduce(ticks)) or 1
+    if (ticks % size).any():
+        raise InputError(f"step={step} does not fit the times {listing(labels[ticks % size != 0], 3)}; leave it out")
+    return Calendar(
+        ticks // size, counted(size, unit, "categories" if unit == "category" else None) if unit else str(size)
+    )
+
+
+def _ticks(labels: "pd.Index[Any]", step: int | str | None) -> tuple[Integers, str]:
+    """Each label as a whole number of some unit, and that unit's name."""
+    if not isinstance(labels, pd.PeriodIndex | pd.DatetimeIndex) and labels.dtype.kind not in "iuf":
+        labels = _parsed(labels)
+    if isinstance(labels, pd.DatetimeIndex):
+        return _date_ticks(labels, step)
+    if isinstance(step, str):
+        raise InputError(f"step={step!r} is for dates; with these times give a whole number")
+    if isinstance(labels, pd.PeriodIndex):
+        unit = _UNIT_NAMES.get(labels.freqstr.split("-")[0], "period")
+        return np.array([period.ordinal for period in labels], dtype=np.int64), unit
+    if labels.dtype.kind in "iuf":
+        return _number_ticks(labels, step)
+    return _text_ticks([label.strip().lower() for label in labels])
+
+
+def _parsed(labels: "pd.Index[Any]") -> "pd.Index[Any]":
+    """Objects and text as dates or numbers where they plainly are; other text as it is."""
+    values = labels.tolist()
+    if all(isinstance(value, int | float) for value in values):
+        numbers: pd.Index[Any] = pd.Index(values, dtype=np.int64 if type(values[0]) is bool else None)
+        return numbers
+    is_text = all(isinstance(value, str) for value in values)
+    try:
+        if all(isinstance(value, datetime.date) for value in values):
+            return pd.DatetimeIndex(values)
+        if is_text and all(re.match(r"\s*\d{4}([-/])\d\d\1\d\d", value) for value in values):
+            return pd.DatetimeIndex(pd.to_datetime([value.strip() for value in values], format="ISO8601"))
+    except ValueError:
+        raise UnorderedTimes("not all of its dates are valid and in one time zone") from None
+    if not is_text:
+        raise UnorderedTimes(f"its values ({listing(values, 3)}) are not all numbers, dates or text")
+    if all(re.fullmatch(r"\s*-?\d{1,18}(\.0*)?\s*", value) for value in values):
+        return pd.Index([int(value.split(".")[0]) for value in values])
+    return labels
+
+
+def _number_ticks(labels: "pd.Index[Any]", step: int | None) -> tuple[Integers, str]:
+    if labels.dtype.kind == "f":
+        values = labels.to_numpy(dtype=float)
+        for parts in (1, 4, 12):
+            scaled = values * parts  # 2001.083 is a month written with three decimals
+            if np.abs(scaled).max() < 2**53 and np.abs(scaled - scaled.round()).max() <= (0.005 if parts == 12 else 0):
+                ticks = scaled.round().astype(np.int64)
+                break
+        else:
+            raise UnorderedTimes(f"its fractional values ({listing(labels, 3)}) are not quarters or months of a year")
+        if parts > 1:
+            return ticks, "quarter" if parts == 4 else "month"
+    else:
+        ticks = labels.to_numpy(dtype=np.int64)
+    if step is None and (layout := _packed_date_layout(ticks)):
+        raise UnorderedTimes(
+            f"its values ({listing(labels, 3)}) look like dates packed as {layout}, which jump at each new year "
+            "(if they are plain numbers, say so with step=1)"
+        )
+    return ticks, ""
+
+
+def _packed_date_layout(ticks: Integers) -> str | None:
+    for layout, base, last in (("YYYYQ", 10, 4), ("YYYYMM", 100, 12), ("YYYYMMDD", 10_000, 1231)):
+        year, rest = np.divmod(ticks, base)
+        plausible = (year >= 1800) & (year <= 2200) & (rest >= 1) & (rest <= last)
+        several = len(np.unique(rest)) > 1 and (len(np.unique(year)) > 1 or layout == "YYYYMMDD")
+        if plausible.all() and several:
+            return layout
+    return None
+
+
+def _text_ticks(labels: list[str]) -> tuple[Integers, str]:
+    for unit, per_year, pattern in _PARTS_OF_YEAR:
+        matches = [match for label in labels if (match := re.fullmatch(pattern, label))]
+        if len(matches) == len(labels):
+            parts = [_MONTHS.index(m["part"]) + 1 if m["part"] in _MONTHS else int(m["part"]) for m in matches]
+            return np.array([int(match["year"]) * per_year for match in matches]) + np.array(parts), unit
+    numbered = [match for label in labels if (match := re.fullmatch(r"([^\d]+)(\d{1,9})", label))]
+    if len(numbered) == len(labels) and len({match[1] for match in numbered}) == 1:  # wave1, wave2, ...
+        return np.array([int(match[2]) for match in numbered], dtype=np.int64), ""
+    raise UnorderedTimes(f"its labels ({listing(labels, 3)}) are not in one known form, such as 2001Q1 or 2001-03-31")
+
+
+def _date_ticks(dates: pd.DatetimeIndex, step: int | str | None) -> tuple[Integers, str]:
+    local = dates.tz_localize(None)
+    days = local.to_numpy().astype("datetime64[D]")
+    if not isinstance(step, str):
+        if len((local - local.normalize()).unique()) > 1 and len(np.unique(days)) < len(days):
+            instants = dates.tz_convert(None) if dates.tz else dates
+            for code, unit in (("h", "hour"), ("m", "minute"), ("s", "second"), ("ns", "nanosecond")):
+                rounded = instants.to_numpy().astype(f"datetime64[{code}]")
+                if (rounded == instants.to_numpy()).all():
+                    return rounded.astype(np.int64), unit
+        step = _date_unit(np.sort(days))
+    if step == "B":
+        if not np.is_busday(days).all():
+            raise InputError("step='B' counts weekdays, but some dates fall on a weekend; use step='D'")
+        return np.busday_count(days.min(), days).astype(np.int64), "weekday"
+    if step in ("D", "W"):  # day 0 is a Thursday
+        return (days.astype(np.int64) + 3) // (7 if step == "W" else 1), _UNIT_NAMES[step]
+    return days.astype("datetime64[M]").astype(np.int64) // {"M": 1, "Q": 3, "Y": 12}[step], _UNIT_NAMES[step]
+
+
+def _date_unit(days: Any) -> str:
+    """Months for dates that follow the month, weekdays for daily dates that skip weekends, otherwise days."""
+    months, gaps = days.astype("datetime64[M]"), np.diff(days).astype(np.int64)
+    same_day = len(np.unique(days - months)) == 1
+    if same_day or ((days + 1).astype("datetime64[M]") != months).all():
+        return "M"
+    spacing = int(np.gcd.reduce(gaps))
+    if spacing != gaps.min() and gaps.min() >= 25 and len(np.unique(months)) == len(days):
+        return "M"  # such as each month's last trading day
+    weekends_skipped = np.is_busday(days).all() and np.busday_count(days[0], days[-1]) < gaps.sum()
+    return "B" if spacing == 1 and weekends_skipped else "D"

@@ -1,0 +1,76 @@
+"""The library's exceptions and its warning, with the helpers that word them."""
+
+import difflib
+import inspect
+import numbers
+import os
+import warnings
+from collections.abc import Collection, Iterable
+
+
+class PanelcraftError(Exception):
+    """Base of every error that panelcraft raises on purpose."""
+
+
+class InputError(PanelcraftError, ValueError):
+    """The data, formula or options cannot be used as given."""
+
+
+class IdentificationError(PanelcraftError):
+    """The data do not determine the coefficients of the model."""
+
+
+class ConvergenceError(PanelcraftError):
+    """An iterative solver stopped short of its tolerance."""
+
+
+class PanelcraftWarning(UserWarning):
+    """Advice about a result that is returned all the same."""
+
+
+def warn(message: str) -> None:
+    """Issue a PanelcraftWarning that points at the caller's own line."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, PanelcraftWarning, stacklevel=level)
+
+
+def listing(items: Iterable[object], limit: int = 5) -> str:
+    shown = [repr(str(item)) if isinstance(item, str) else str(item) for item in items]
+    more = f" and {len(shown) - limit:,} more" if len(shown) > limit else ""
+    return ", ".join(shown[:limit]) + more
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def suggestion(name: str, known: Collection[str], kind: str) -> str:
+    """The way out for an unknown name: the nearest known one, or else the list."""
+    folded = {candidate.casefold(): candidate for candidate in known}
+    if nearest := difflib.get_close_matches(name.casefold(), folded, n=1):
+        return f"did you mean {folded[nearest[0]]!r}?"
+    return f"the {kind} are {listing(known, 12)}" if known else f"there are no {kind}"
+
+
+def check_choice(option: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{option}={value!r} is not known; choose from {listing(choices, 20)}")
+
+
+def check_count(option: str, value: object, minimum: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not minimum <= int(value) < 2**31:
+        raise InputError(f"{option} must be a whole number from {minimum} to 2^31 - 1, not {value!r}")
+    return int(value)
+
+
+def check_probability(option: str, value: object) -> None:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise InputError(f"{option} must lie strictly between 0 and 1, not {value!r}")
+
+
+def check_flag(option: str, value: object) -> None:
+    if value not in (True, False):
+        raise InputError(f"{option} must be True or False, not {value!r}")

@@ -1,0 +1,1 @@
+"""Covariances, distributions and hypothesis tests."""

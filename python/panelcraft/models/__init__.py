@@ -1,0 +1,1 @@
+"""Estimators, one sub-package per family."""

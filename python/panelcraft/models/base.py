@@ -1,0 +1,113 @@
+"""What the single-equation estimators share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, Generic, TypeVar
+
+from panelcraft.data.formula.evaluate import Context
+from panelcraft.data.sample import Design, Sample
+from panelcraft.data.specification import Names, Specification
+from panelcraft.errors import InputError, listing, warn
+from panelcraft.inference.covariance import covariance_of
+from panelcraft.inference.options import CovarianceOptions
+from panelcraft.inference.regression import Regression
+from panelcraft.numerics.transform import Factor, Transformed
+from panelcraft.results.base import Dropped, Result
+
+R = TypeVar("R", bound=Result, covariant=True)
+
+
+class Estimator(ABC, Generic[R]):
+    """Holds a specification; `fit` reads the data and returns a result."""
+
+    _takes_effects: ClassVar[bool] = False
+    _takes_instruments: ClassVar[bool] = False
+    _default_cov: ClassVar[str] = "iid"
+
+    def __init__(self, formula: str, data: Any, context: Context | None, **weighting: str | None) -> None:
+        self._specification = Specification.of(formula, data, context, **weighting)
+        parsed, name = self._specification.formula, type(self).__name__
+        if parsed.effects and not self._takes_effects:
+            raise InputError(f"{name} does not absorb effects; remove the part after '|', or use FixedEffects")
+        if parsed.endogenous and not self._takes_instruments:
+            raise InputError(f"{name} does not take instruments; remove the last part of the formula")
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._specification.formula.text!r})"
+
+    def fit(
+        self, cov: str | None = None, *, cluster: Names | None = None, lags: int | None = None, clip: bool = True
+    ) -> R:
+        """Estimate the model.
+
+        Parameters
+        ----------
+        cov
+            "iid" (the default), "hc0" to "hc3", "cluster", "driscoll_kraay" or "newey_west".
+        cluster
+            A column, or a list of them for multi-way clustering. It implies cov="cluster", which alone
+            clusters by the Panel's entity.
+        lags
+            For "driscoll_kraay" and "newey_west". The default is floor(T^(1/4)).
+        clip
+            Whether to set the negative eigenvalues of a multi-way cluster covariance to zero.
+        """
+        return self._fit(CovarianceOptions.of(cov, cluster, lags, clip, self._specification.keys, self._default_cov))
+
+    @abstractmethod
+    def _fit(self, options: CovarianceOptions) -> R: ...
+
+
+def require_variation(data: Transformed, design: Design) -> None:
+    if data.absorbed and data.vanishes(design.outcome):
+        raise InputError(
+            f"the outcome {design.names[-1]!r} has no variation left after absorbing "
+            f"{listing(effect.term.label for effect in data.absorbed.members)}; absorb fewer effects"
+        )
+
+
+def dropped_columns(
+    factor: Factor, names: Sequence[str], wanted: Sequence[int], kept: Sequence[int], vanished: str
+) -> dict[str, str]:
+    """The reason for each wanted column that was not kept, with a warning. `vanished` explains one that is zero."""
+    reasons = {
+        names[j]: "zero in every row"
+        if factor.noise[j] == 0
+        else vanished
+        if factor.vanishes(j)
+        else "collinear with earlier terms"
+        for j in wanted
+        if j not in kept
+    }
+    for reason in dict.fromkeys(reasons.values()):
+        warn(f"dropped {listing((name for name in reasons if reasons[name] == reason), 10)}: {reason}")
+    return reasons
+
+
+def linear_fields(
+    sample: Sample, regression: Regression, options: CovarianceOptions, vanished: str = "absorbed by the effects"
+) -> dict[str, Any]:
+    """The fields of a LinearResult, other than its title."""
+    design, solution = sample.design, regression.solution
+    names = design.names
+    dropped = dropped_columns(regression.data, names, design.regressors, solution.regressors, vanished)
+    known_variance = regression.rows.is_weighted_by("uncertainty")
+    notes = []
+    if solution.rss == 0 and not known_variance:
+        notes.append(
+            "The model fits the outcome exactly, so its errors are zero; check for an identity among the columns."
+        )
+        warn(notes[-1])
+    return {
+        "nobs": regression.rows.nobs,
+        "df_resid": regression.df_resid,
+        "rss": solution.rss,
+        "_names": tuple(names[j] for j in solution.regressors),
+        "_params": solution.params,
+        "_covariance": covariance_of(regression, options),
+        "_dropped": Dropped(dict(sample.dropped_rows), dropped),
+        "_notes": tuple(notes),
+        "_design": design,
+        "_held": regression,
+        "_has_known_variance": known_variance,
+    }

@@ -1,0 +1,96 @@
+"""Least squares, pooled or with absorbed effects."""
+
+from typing import Any
+
+from panelcraft.data.formula.evaluate import Context
+from panelcraft.data.sample import Sample, build_sample
+from panelcraft.data.specification import Names
+from panelcraft.errors import check_flag, warn
+from panelcraft.inference.options import CovarianceOptions
+from panelcraft.inference.regression import Regression
+from panelcraft.models.base import Estimator, linear_fields, require_variation
+from panelcraft.numerics.least_squares import least_squares
+from panelcraft.numerics.transform import within_transform
+from panelcraft.results.linear import LinearResult
+
+
+def regress(sample: Sample) -> Regression:
+    """Least squares of a sample's outcome on its regressors and effects."""
+    data = within_transform(sample)
+    regression = Regression(data, sample.rows, least_squares(data, sample.design.regressors, sample.design.outcome))
+    require_variation(data, sample.design)
+    return regression
+
+
+class PooledOLS(Estimator[LinearResult]):
+    """Least squares with every coefficient common to all rows.
+
+    Parameters
+    ----------
+    formula
+        Such as "y ~ x1 + log(x2)".
+    data
+        A Panel, or a pandas, Polars or Arrow frame.
+    weights, frequency, uncertainty
+        At most one of: a column of precision weights; a column of counts, each row standing for that many; a
+        column with the known standard deviation of each outcome.
+    context
+        Your own functions, by name, for use in the formula.
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        weights: str | None = None,
+        frequency: str | None = None,
+        uncertainty: str | None = None,
+        context: Context | None = None,
+    ) -> None:
+        super().__init__(formula, data, context, weights=weights, frequency=frequency, uncertainty=uncertainty)
+
+    def _fit(self, options: CovarianceOptions) -> LinearResult:
+        sample = build_sample(self._specification, options.cluster)
+        return LinearResult(_title="Pooled OLS", **linear_fields(sample, regress(sample), options))
+
+
+class FixedEffects(Estimator[LinearResult]):
+    """Least squares with any number of absorbed effects. Other parameters are as in `PooledOLS`.
+
+    Parameters
+    ----------
+    formula
+        Such as "y ~ x | firm + sector^year + firm[trend]".
+    effects
+        What to absorb if the formula lists nothing: "entity" (the default), "time", "twoway", or a list of effects.
+    drop_singletons
+        Whether to remove the rows that are alone in a level of an effect. They change no estimate, but would
+        count as observations and clusters.
+    """
+
+    _takes_effects = True
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        effects: Names | None = None,
+        weights: str | None = None,
+        frequency: str | None = None,
+        uncertainty: str | None = None,
+        drop_singletons: bool = True,
+        context: Context | None = None,
+    ) -> None:
+        super().__init__(formula, data, context, weights=weights, frequency=frequency, uncertainty=uncertainty)
+        check_flag("drop_singletons", drop_singletons)
+        self._drop_singletons = drop_singletons
+        if not self._specification.formula.effects:
+            self._specification = self._specification.with_effects("entity" if effects is None else effects)
+        elif effects is not None:
+            warn(f"effects={effects!r} is ignored, because the formula lists its own effects")
+
+    def _fit(self, options: CovarianceOptions) -> LinearResult:
+        sample = build_sample(self._specification, options.cluster, drop_singletons=self._drop_singletons)
+        return LinearResult(_title="Fixed effects", **linear_fields(sample, regress(sample), options))

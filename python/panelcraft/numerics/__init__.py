@@ -1,0 +1,1 @@
+"""Array-level steps over the compiled core, shared by all estimators."""

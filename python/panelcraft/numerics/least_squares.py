@@ -1,0 +1,64 @@
+"""Coefficients from a triangular factor."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from panelcraft import _core
+from panelcraft.arrays import Floats
+from panelcraft.numerics.transform import Factor
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A linear estimate. Its matrices have one row per column of the factorised V, so they serve any estimator."""
+
+    regressors: list[int]
+    outcome: int
+    params: Floats
+    bread: Floats  # the classical covariance, over s^2
+    influence: Floats  # b - beta = sum over rows of w e v' influence
+    basis: Floats  # V basis is orthonormal, and spans what the residuals are orthogonal to
+    rss: float  # weighted; exactly zero for a fit that is exact to rounding
+
+    @property
+    def width(self) -> int:
+        return len(self.influence)
+
+    @property
+    def residual(self) -> Floats:
+        """The c with V c = y - X b."""
+        return spread([*self.regressors, self.outcome], np.append(-self.params, 1.0), self.width)
+
+
+def spread(columns: Sequence[int], rows: Floats, width: int) -> Floats:
+    """`rows` at the positions `columns` of a longer array of zeros."""
+    full = np.zeros((width, *rows.shape[1:]))
+    full[list(columns)] = rows
+    return full
+
+
+def least_squares(factor: Factor, regressors: Sequence[int], outcome: int) -> Solution:
+    """Least squares on those of `regressors` that earlier ones do not span."""
+    independent = factor.independent([*regressors, outcome])
+    kept = [column for column in independent if column != outcome]
+    triangle = factor.block([*kept, outcome])
+    inverse = _core.invert_triangle(triangle[:-1, :-1])
+    bread, width = inverse @ inverse.T, len(factor.noise)
+    rss = float(triangle[-1, -1] ** 2) if outcome in independent else 0.0
+    params = solve_triangle(triangle[:-1, :-1], triangle[:-1, -1])
+    return Solution(kept, outcome, params, bread, spread(kept, bread, width), spread(kept, inverse, width), rss)
+
+
+def solve_triangle(triangle: Floats, right: Floats) -> Floats:
+    # On an upper triangle, LU finds nothing to pivot or eliminate, so this is back substitution.
+    return np.asarray(np.linalg.solve(triangle, right), dtype=float)
+
+
+def null_combinations(factor: Factor, kept: Sequence[int], dropped: Sequence[int]) -> Floats:
+    """For each dropped column, the c with V c = 0 that writes it in terms of the kept ones."""
+    size = len(kept)
+    triangle = factor.block([*kept, *dropped])
+    loadings = solve_triangle(triangle[:size, :size], triangle[:size, size:])
+    return spread([*kept, *dropped], np.vstack([-loadings, np.eye(len(dropped))]), len(factor.noise))

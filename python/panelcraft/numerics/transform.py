@@ -1,0 +1,107 @@
+"""Columns with effects taken out, and their triangular factor: what every linear estimator starts from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from panelcraft import _core
+from panelcraft.arrays import Floats
+from panelcraft.data.columns import Columns
+from panelcraft.data.sample import Sample
+from panelcraft.errors import InputError
+from panelcraft.numerics.effects import Effects
+
+# Beyond this ratio of weights, a link between levels can be lost in rounding.
+_SAFE_WEIGHT_RATIO = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """A triangle R with R'R = V'W V, and the length of the error in each column of V."""
+
+    triangle: Floats
+    noise: Floats
+
+    def block(self, columns: Sequence[int]) -> Floats:
+        """The triangle of these columns alone, in this order."""
+        size = len(columns)
+        if list(columns) == list(range(size)):
+            return self.triangle[:size, :size]
+        return _core.retriangulate(self.triangle[:, columns])
+
+    def independent(self, columns: Sequence[int]) -> list[int]:
+        """Those of these columns that the ones before them do not span."""
+        columns = list(columns)
+        return [columns[j] for j in _core.independent_columns(self.triangle[:, columns], self.noise[columns])]
+
+    def vanishes(self, column: int) -> bool:
+        return bool(self.length(column) <= self.noise[column])
+
+    def length(self, column: int) -> float:
+        return float(np.linalg.norm(self.triangle[:, column]))
+
+
+@dataclass(frozen=True, eq=False)
+class Transformed(Factor):
+    """V = X - D table, in memory of its own."""
+
+    values: Floats  # V, column-major and not weighted
+    effects: Effects
+    table: Floats
+    squares: Floats  # of X's columns, weighted
+    centred_squares: Floats
+    rank: int = 0  # of the effects, if they were absorbed whole
+    rank_is_exact: bool = True
+
+    @property
+    def columns(self) -> Columns:
+        return Columns.of(self.values)
+
+    @property
+    def absorbed(self) -> Effects:
+        return self.effects if self.rank else Effects()
+
+    def original(self, combination: Floats) -> Floats:
+        """X times a vector."""
+        return self.columns.times(combination) + self.effects.times(self.table @ combination)
+
+
+def within_transform(sample: Sample) -> Transformed:
+    return absorb(sample.columns, Effects.of(sample.effects, sample.rows.weights))
+
+
+def absorb(columns: Columns, effects: Effects) -> Transformed:
+    """The residuals of each column on the effects, under the effects' weights."""
+    fit = effects.solve(columns)
+    _check_weights_keep_links(effects, fit["rank"])
+    values, triangle = _subtract(columns, effects, fit["table"])
+    table = fit["table"][:, : len(columns)]
+    return Transformed(
+        triangle,
+        fit["noise"],
+        values,
+        effects,
+        table,
+        fit["squares"],
+        fit["centred_squares"],
+        fit["rank"],
+        fit["rank_is_exact"],
+    )
+
+
+def _subtract(columns: Columns, effects: Effects, table: Floats) -> tuple[Floats, Floats]:
+    components = [(groups.core, values) for groups, values in effects.components]
+    return _core.subtract_and_factor(columns.core, components, table, effects.weights)
+
+
+def _check_weights_keep_links(effects: Effects, rank: int) -> None:
+    weights = effects.weights
+    if weights is None or len(effects.members) < 2 or weights.max() <= _SAFE_WEIGHT_RATIO * weights.min():
+        return
+    plain = all(not effect.term.slopes for effect in effects.members)
+    if plain and rank < replace(effects, weights=None).rank():
+        raise InputError(
+            f"the largest weight is {weights.max() / weights.min():.0e} times the smallest, which hides some links "
+            "between the effects in rounding; drop the rows of negligible weight"
+        )

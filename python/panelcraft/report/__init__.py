@@ -1,0 +1,1 @@
+"""Presentation. Nothing here computes a statistic."""

@@ -1,0 +1,74 @@
+"""What a result has to say, apart from how it is laid out."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+_HEADINGS = {"std_error": "std. error", "p_value": "p-value", "conf_low": "lower", "conf_high": "upper"}
+
+
+@dataclass(frozen=True)
+class Fact:
+    key: str
+    label: str
+    value: Any  # for programs
+    wording: str | None = None  # for people, where the value alone would not do
+
+    @property
+    def text(self) -> str:
+        return cell_text(self.value) if self.wording is None else self.wording
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    key: str
+    frame: pd.DataFrame
+    title: str = ""
+    headings: tuple[str, ...] = ()  # in place of the frame's column names
+
+    @property
+    def is_numeric(self) -> list[bool]:
+        return [False, *(dtype.kind in "fiu" for dtype in self.frame.dtypes)]
+
+    @property
+    def cells(self) -> list[list[str]]:
+        """The heading row, then the body; the first cell of each is the row's label."""
+        headings = self.headings or tuple(_HEADINGS.get(name, name) for name in map(str, self.frame.columns))
+        styles = [pvalue_text if name == "p_value" else cell_text for name in self.frame.columns]
+        body = [
+            [str(label), *(style(value) for style, value in zip(styles, values, strict=True))]
+            for label, *values in self.frame.itertuples(name=None)
+        ]
+        return [["", *headings], *body]
+
+
+@dataclass(frozen=True, eq=False)
+class Document:
+    title: str
+    blocks: Sequence[Sequence[Fact] | Grid]
+    notes: Sequence[str] = ()
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, numbers.Integral):
+        return f"{value:,}"
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "n/a"
+    if isinstance(value, float):
+        return f"{value:#.5g}".rstrip(".") if value else "0"
+    return str(value)
+
+
+def pvalue_text(value: float) -> str:
+    return "n/a" if math.isnan(value) else "<0.0001" if value < 1e-4 else f"{value:.4f}"
+
+
+def printable(text: str) -> str:
+    """With control characters spelt out, so that a user's label cannot break a line or steer a terminal."""
+    return "".join(repr(c)[1:-1] if c < " " or "\x7f" <= c < "\xa0" or c in "\u2028\u2029" else c for c in text)

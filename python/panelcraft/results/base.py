@@ -1,0 +1,172 @@
+"""Coefficients with a covariance: what every estimator returns."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from panelcraft.arrays import Floats
+from panelcraft.data.formula.encoding import INTERCEPT
+from panelcraft.errors import InputError, check_probability, counted, listing
+from panelcraft.inference.covariance import Covariance
+from panelcraft.inference.distributions import critical_value, two_sided_pvalues
+from panelcraft.inference.hypothesis import Hypothesis
+from panelcraft.inference.wald import wald_statistic
+from panelcraft.report.document import Document, Fact, Grid
+from panelcraft.report.summary import Printable, Summary
+from panelcraft.results.tests import TestResult
+
+
+@dataclass(frozen=True)
+class Dropped:
+    """What a fit left out.
+
+    Attributes
+    ----------
+    rows
+        The number of rows for each reason, such as "missing" or "singleton".
+    columns
+        The reason for each dropped term.
+    """
+
+    rows: dict[str, int] = field(default_factory=dict)
+    columns: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Printable):
+    """An immutable fit. Each Series and frame that it returns is the caller's own copy."""
+
+    nobs: int
+    df_resid: int
+    _title: str
+    _names: tuple[str, ...]
+    _params: Floats
+    _covariance: Covariance
+    _dropped: Dropped
+    _facts: tuple[Fact, ...] = ()  # the estimator's own lines in the header
+    _notes: tuple[str, ...] = ()
+
+    @property
+    def params(self) -> "pd.Series[float]":
+        return self._by_term(self._params, "estimate")
+
+    @property
+    def std_errors(self) -> "pd.Series[float]":
+        return self._by_term(self._errors, "std_error")
+
+    @property
+    def tstats(self) -> "pd.Series[float]":
+        return self._by_term(self._statistics, "statistic")
+
+    @property
+    def pvalues(self) -> "pd.Series[float]":
+        return self._by_term(two_sided_pvalues(self._statistics, self._covariance.df), "p_value")
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        return pd.DataFrame(self._covariance.matrix, self._terms, self._terms, copy=True)
+
+    @property
+    def df_inference(self) -> float:
+        """The degrees of freedom of the t tests: infinite where they use the normal distribution."""
+        return self._covariance.df
+
+    @property
+    def dropped(self) -> Dropped:
+        return Dropped(**{name: dict(reasons) for name, reasons in vars(self._dropped).items()})
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        check_probability("level", level)
+        margin = critical_value(level, self._covariance.df) * self._usable_errors
+        return pd.DataFrame({"lower": self._params - margin, "upper": self._params + margin}, self._terms)
+
+    def tidy(self, level: float = 0.95) -> pd.DataFrame:
+        """One row per term: estimate, std_error, statistic, p_value, conf_low and conf_high."""
+        interval = self.conf_int(level).set_axis(["conf_low", "conf_high"], axis=1)
+        return pd.concat([self.params, self.std_errors, self.tstats, self.pvalues, interval], axis=1)
+
+    def wald(self, hypothesis: str | Sequence[str]) -> TestResult:
+        """Test linear restrictions jointly, such as "a = b" or "a + 2*b = 1, c = 0", with this fit's covariance."""
+        return self._wald(Hypothesis.parse(hypothesis, self._names, self._dropped.columns))
+
+    def summary(self, level: float = 0.95) -> Summary:
+        letter, percent = "z" if math.isinf(self._covariance.df) else "t", f"{100 * level:.10g}%"
+        headings = ("estimate", "std. error", letter, "p-value", f"{percent} lower", f"{percent} upper")
+        coefficients = Grid("coefficients", self.tidy(level), headings=headings)
+        blocks = [[*self._header(), *self._dropped_facts(), *self._covariance_facts()], coefficients, *self._details()]
+        return Summary(Document(self._title, blocks, self._all_notes()))
+
+    @abstractmethod
+    def _header(self) -> list[Fact]:
+        """What the summary says of the model and its sample."""
+
+    @abstractmethod
+    def _details(self) -> list[Sequence[Fact] | Grid]:
+        """What the summary shows below the coefficients."""
+
+    def _all_notes(self) -> list[str]:
+        notes = [*self._notes, *self._covariance.notes]
+        if untestable := [name for name, error in zip(self._names, self._errors, strict=True) if not error > 0]:
+            notes.append(f"No test is available for {listing(untestable)}, whose estimated variance is not positive.")
+        return notes
+
+    def _wald(self, hypothesis: Hypothesis, name: str = "Wald test") -> TestResult:
+        stat, reference = wald_statistic(self._params, self._covariance, hypothesis)
+        return TestResult._of(name, hypothesis.text, stat, reference, [f"Errors: {self._covariance.label}."])
+
+    def _slopes_fact(self) -> list[Fact]:
+        if not (slopes := [j for j, name in enumerate(self._names) if name != INTERCEPT]):
+            return []
+        hypothesis = Hypothesis.zeros("all slopes are zero", slopes, len(self._names))
+        return [optional_fact("slopes_test", "All slopes zero", lambda: self._wald(hypothesis))]
+
+    def _dropped_facts(self) -> list[Fact]:
+        rows, columns = self._dropped.rows, self._dropped.columns
+        wording = ", ".join(f"{count:,} ({reason})" for reason, count in rows.items())
+        facts = [Fact("dropped_rows", "Rows dropped", rows, wording or "none")]
+        if columns:
+            wording = "; ".join(f"{name} ({reason})" for name, reason in columns.items())
+            facts.append(Fact("dropped_columns", "Terms dropped", columns, wording))
+        return facts
+
+    def _covariance_facts(self) -> list[Fact]:
+        covariance = self._covariance
+        tests = "normal" if math.isinf(covariance.df) else f"t with {counted(int(covariance.df), 'degree')} of freedom"
+        return [
+            Fact("covariance", "Standard errors", covariance.label),
+            Fact("small_sample", "Small-sample factor", covariance.adjustment),
+            Fact("df_inference", "Tests", covariance.df, tests),
+        ]
+
+    @property
+    def _terms(self) -> "pd.Index[str]":
+        return pd.Index(self._names, name="term")
+
+    @property
+    def _errors(self) -> Floats:
+        variances = np.diag(self._covariance.matrix)
+        return np.sqrt(np.where(variances >= 0, variances, np.nan))
+
+    @property
+    def _usable_errors(self) -> Floats:
+        return np.where(self._errors > 0, self._errors, np.nan)
+
+    @property
+    def _statistics(self) -> Floats:
+        return self._params / self._usable_errors
+
+    def _by_term(self, values: Floats, name: str) -> "pd.Series[float]":
+        return pd.Series(values, self._terms, name=name, copy=True)
+
+
+def optional_fact(key: str, label: str, test: Callable[[], TestResult]) -> Fact:
+    """A test's line in a summary, which must print even when the test cannot be run."""
+    try:
+        result = test()
+    except InputError as reason:
+        return Fact(key, label, None, f"unavailable: {reason}")
+    return result._fact(key, label)

@@ -1,0 +1,70 @@
+"""The result of a hypothesis test."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from panelcraft.inference.distributions import Reference
+from panelcraft.report.document import Document, Fact, Grid, cell_text, pvalue_text
+from panelcraft.report.summary import Printable, Summary
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TestResult(Printable):
+    """A statistic, its p-value, and what they mean.
+
+    Attributes
+    ----------
+    df
+        One number for a chi-squared test, a pair for an F test, and None for a normal one.
+    null
+        The null hypothesis, in words.
+    p_source
+        Where the p-value came from, such as "F(2, 9)".
+    """
+
+    __test__: ClassVar[bool] = False  # not for pytest to collect
+
+    name: str
+    stat: float
+    pvalue: float
+    df: float | tuple[float, float] | None
+    null: str
+    p_source: str
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def _of(
+        cls, name: str, null: str, stat: float, reference: Reference, notes: Sequence[str] = (), **more: Any
+    ) -> Self:
+        stat = float(stat)
+        pvalue = reference.pvalue(stat)
+        return cls(
+            name=name,
+            stat=stat,
+            pvalue=pvalue,
+            df=reference.df,
+            null=null,
+            p_source=str(reference),
+            notes=tuple(notes),
+            **more,
+        )
+
+    def summary(self) -> Summary:
+        facts = [
+            Fact("null", "Null hypothesis", self.null),
+            Fact("stat", "Statistic", self.stat),
+            Fact("pvalue", "p-value", self.pvalue, pvalue_text(self.pvalue)),
+            Fact("p_source", "Compared with", self.p_source),
+        ]
+        return Summary(Document(self.name, [facts, *self._details()], self.notes))
+
+    def _details(self) -> list[Sequence[Fact] | Grid]:
+        return []
+
+    def _fact(self, key: str, label: str) -> Fact:
+        """One line for another result's summary."""
+        value = {"stat": self.stat, "pvalue": self.pvalue, "df": self.df}
+        return Fact(
+            key, label, value, f"{cell_text(self.stat)}, p-value {pvalue_text(self.pvalue)}, from {self.p_source}"
+        )
