@@ -75,13 +75,13 @@ RowMatrix GroupedRows::image(const double* sums, const double* b, Index width) c
   const std::vector<Index> cuts = cut_groups(std::max(2 * kChunkRows, 32 * size()));
   const Team team(Index(cuts.size()) - 1, double(rows_) * double(width));
   RowMatrix total = RowMatrix::Zero(size(), width);
-  std::vector<RowMatrix> partials(team.size());
-  const auto apply = [&](Index task, int worker) {
-    partials[worker].setZero(size(), width);
+  std::vector<RowMatrix> partials(team.slots());
+  const auto apply = [&](Index task, int slot) {
+    partials[slot].setZero(size(), width);
     simd::kernels().eliminate(design_, cuts[task], cuts[task + 1],
-                              {sums, b, partials[worker].data(), nullptr, width});
+                              {sums, b, partials[slot].data(), nullptr, width});
   };
-  team.run(apply, [&](Index, int worker) { total += partials[worker]; });
+  team.run(apply, [&](Index, int slot) { total += partials[slot]; });
   return total;
 }
 

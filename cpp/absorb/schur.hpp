@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "absorb/grouped_rows.hpp"
+#include "support/memory.hpp"
 
 namespace panelcraft {
 
@@ -23,6 +24,15 @@ class CrossTable {
 
   // The multiplications that forming S takes.
   double work() const;
+
+  void prefetch_extent(Index group) const {
+    prefetch(design_.starts + group), prefetch(counts_.data() + group);
+  }
+  void prefetch_entries(Index group) const {
+    const Index first = begin(group), last = std::min(end(group) - 1, first + 23);
+    prefetch(columns() + first), prefetch(columns() + last);
+    prefetch(values(0) + first), prefetch(values(0) + (first + last) / 2), prefetch(values(0) + last);
+  }
 
  private:
   const simd::GroupedDesign& design_;

@@ -94,12 +94,12 @@ RowMatrix group_sums(const Columns& x, const std::vector<Component>& components,
   Vector padded_shift = Vector::Zero(width), sums = padded_shift, squares = padded_shift;
   padded_shift.head(x.size()) = shift;
   const Team team(Index(plan.spans.size()) * quads, double(x.rows) * double(width));
-  std::vector<Scratch> scratches(team.size());
+  std::vector<Scratch> scratches(team.slots());
 
-  const auto sum_chunk = [&](Index task, int worker) {
+  const auto sum_chunk = [&](Index task, int slot) {
     const Index chunk = task / quads, column = task % quads * kLanes;
     const std::vector<Span>& spans = plan.spans[chunk];
-    Scratch& scratch = scratches[worker];
+    Scratch& scratch = scratches[slot];
     Index levels = 0;
     for (const Span& span : spans) levels += span.size();
     scratch.table.assign(levels * kLanes, 0.0);
@@ -127,9 +127,9 @@ RowMatrix group_sums(const Columns& x, const std::vector<Component>& components,
       if (moments) kernels.add_moments(sources, &padded_shift[column], count, tile_weights, scratch.moments);
     }
   };
-  team.run(sum_chunk, [&](Index task, int worker) {
+  team.run(sum_chunk, [&](Index task, int slot) {
     const Index column = task % quads * kLanes;
-    const Scratch& scratch = scratches[worker];
+    const Scratch& scratch = scratches[slot];
     const double* partial = scratch.table.data();
     for (std::size_t c = 0; c < components.size(); ++c) {
       const Span span = plan.spans[task / quads][c];

@@ -19,10 +19,10 @@ Matrix bartlett_sum(const Columns& scores, const Grouping& entities, const std::
   // half = sum of s_t (s_t / 2 + weighted earlier scores)'; the answer is half + half'.
   const Team team(ceil_div(scores.rows, kChunkRows), double(scores.rows) * double(width * width));
   Matrix half = Matrix::Zero(width, width);
-  std::vector<Matrix> partials(team.size(), half);
-  const auto sum_chunk = [&](Index task, int worker) {
+  std::vector<Matrix> partials(team.slots(), half);
+  const auto sum_chunk = [&](Index task, int slot) {
     Matrix current(kTileRows, width), smoothed(kTileRows, width);
-    partials[worker].setZero();
+    partials[slot].setZero();
     const Index last = std::min(scores.rows, (task + 1) * kChunkRows);
     for (Index begin = task * kChunkRows; begin < last; begin += kTileRows) {
       check_interrupt();
@@ -39,11 +39,11 @@ Matrix bartlett_sum(const Columns& scores, const Grouping& entities, const std::
       }
       for (Index b = 0; b < width; ++b) {
         for (Index a = 0; a < width; ++a)
-          partials[worker](a, b) += kernels.dot(&current(0, a), &smoothed(0, b), count);
+          partials[slot](a, b) += kernels.dot(&current(0, a), &smoothed(0, b), count);
       }
     }
   };
-  team.run(sum_chunk, [&](Index, int worker) { half += partials[worker]; });
+  team.run(sum_chunk, [&](Index, int slot) { half += partials[slot]; });
   return half + half.transpose();
 }
 

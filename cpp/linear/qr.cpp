@@ -86,10 +86,10 @@ Matrix triangular_factor(const Columns& x, const double* weights, const Fitted& 
   const Index chunk = std::clamp(x.rows / 16 / kTileRows * kTileRows, kChunkRows, 16 * kChunkRows);
   const Team team(ceil_div(x.rows, chunk), double(x.rows) * double(columns * columns));
   Accumulator total(columns);
-  std::vector<Accumulator> partials(team.size(), total);
+  std::vector<Accumulator> partials(team.slots(), total);
 
-  const auto factor_chunk = [&](Index task, int worker) {
-    Accumulator& partial = partials[worker];
+  const auto factor_chunk = [&](Index task, int slot) {
+    Accumulator& partial = partials[slot];
     partial.r.setZero();
     std::vector<simd::TableLink> links(fitted.components.size());
     const Index last = std::min(x.rows, (task + 1) * chunk);
@@ -114,11 +114,11 @@ Matrix triangular_factor(const Columns& x, const double* weights, const Fitted& 
       partial.fold_tile(count);
     }
   };
-  team.run(factor_chunk, [&](Index task, int worker) {
+  team.run(factor_chunk, [&](Index task, int slot) {
     if (task == 0) {
-      total.r = partials[worker].r;
+      total.r = partials[slot].r;
     } else {
-      total.fold(partials[worker].r);
+      total.fold(partials[slot].r);
     }
   });
   return total.with_positive_diagonal();

@@ -10,4 +10,10 @@ void prefer_large_pages(void* data, std::size_t bytes);
 
 RowMatrix zero_table(Index rows, Index width);
 
+inline void prefetch([[maybe_unused]] const void* address) {
+#if defined(__GNUC__)
+  __builtin_prefetch(address);
+#endif
+}
+
 }  // namespace panelcraft

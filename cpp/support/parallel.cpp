@@ -3,7 +3,11 @@
 #include <algorithm>
 #include <atomic>
 #include <chrono>
+#include <condition_variable>
 #include <exception>
+#include <map>
+#include <mutex>
+#include <optional>
 #include <stdexcept>
 #include <system_error>
 #include <thread>
@@ -19,6 +23,67 @@ std::atomic<int> thread_count{static_cast<int>(std::max(1u, std::thread::hardwar
 std::atomic<void (*)()> interrupt_check{nullptr};
 thread_local bool is_helper = false;
 thread_local bool in_team = false;
+
+// Results that may wait for their turn to be merged, so that one stalled thread does not stop the others.
+constexpr int kSpareSlots = 6;
+
+// Hands out tasks in order, each with a slot that is free until its result has been merged.
+class Schedule {
+ public:
+  struct Claim {
+    std::ptrdiff_t task;
+    int slot;
+  };
+
+  Schedule(std::ptrdiff_t tasks, int slots) : tasks_(tasks) {
+    while (slots > 0) free_.push_back(--slots);
+  }
+
+  std::optional<Claim> claim() {
+    std::unique_lock lock(mutex_);
+    changed_.wait(lock, [&] { return failure_ || next_ == tasks_ || !free_.empty(); });
+    if (failure_ || next_ == tasks_) return std::nullopt;
+    const Claim claim{next_++, free_.back()};
+    free_.pop_back();
+    return claim;
+  }
+
+  void finish(const Claim& claim, const Team::Task& merge) {
+    std::unique_lock lock(mutex_);
+    if (merge) {
+      waiting_.emplace(claim.task, claim.slot);
+    } else {
+      free_.push_back(claim.slot);
+    }
+    // Only one thread can extract the task whose turn it is, and the turn moves on after its merge.
+    while (const auto ready = waiting_.extract(merged_)) {
+      lock.unlock();
+      merge(ready.key(), ready.mapped());
+      lock.lock();
+      ++merged_;
+      free_.push_back(ready.mapped());
+      changed_.notify_all();
+    }
+  }
+
+  void fail(std::exception_ptr error) {
+    const std::lock_guard lock(mutex_);
+    if (!failure_) failure_ = error;
+    changed_.notify_all();
+  }
+
+  void rethrow() const {
+    if (failure_) std::rethrow_exception(failure_);
+  }
+
+ private:
+  std::ptrdiff_t tasks_, next_ = 0, merged_ = 0;
+  std::vector<int> free_;
+  std::map<std::ptrdiff_t, int> waiting_;
+  std::exception_ptr failure_;
+  std::mutex mutex_;
+  std::condition_variable changed_;
+};
 
 }  // namespace
 
@@ -43,45 +108,40 @@ void check_interrupt() {
 
 Team::Team(std::ptrdiff_t tasks, double operations) : tasks_(tasks) {
   const double useful = std::min({double(threads()), double(tasks), operations / kOperationsPerThread});
-  size_ = in_team ? 1 : std::max(1, static_cast<int>(useful));
+  threads_ = in_team ? 1 : std::max(1, static_cast<int>(useful));
+  slots_ = threads_ == 1 ? 1 : int(std::min<std::ptrdiff_t>(tasks, threads_ + kSpareSlots));
 }
 
 void Team::run(const Task& compute) const { run(compute, nullptr); }
 
 void Team::run(const Task& compute, const Task& merge) const {
-  std::atomic<std::ptrdiff_t> next{0}, merged{0};
-  std::atomic<bool> failed{false};
-  std::exception_ptr failure;
-  const auto work = [&](int worker) {
+  Schedule schedule(tasks_, slots_);
+  const auto work = [&](bool helps) {
     const bool was_in_team = in_team;
-    in_team = was_in_team || size_ > 1;
-    if (worker > 0) is_helper = true;
+    in_team = was_in_team || threads_ > 1;
+    if (helps) is_helper = true;
     try {
-      for (auto task = next++; task < tasks_ && !failed; task = next++) {
+      while (const auto claim = schedule.claim()) {
         check_interrupt();
-        compute(task, worker);
-        if (!merge) continue;
-        while (merged != task && !failed) std::this_thread::yield();
-        if (failed) break;
-        merge(task, worker);
-        ++merged;
+        compute(claim->task, claim->slot);
+        schedule.finish(*claim, merge);
       }
     } catch (...) {
-      if (!failed.exchange(true)) failure = std::current_exception();
+      schedule.fail(std::current_exception());
     }
     in_team = was_in_team;
   };
 
   std::vector<std::thread> helpers;
-  helpers.reserve(size_ - 1);
+  helpers.reserve(threads_ - 1);
   try {
-    for (int worker = 1; worker < size_; ++worker) helpers.emplace_back(work, worker);
+    while (int(helpers.size()) + 1 < threads_) helpers.emplace_back(work, true);
   } catch (const std::system_error&) {
     // The system refused another thread; those that started share the tasks.
   }
-  work(0);
+  work(false);
   for (auto& helper : helpers) helper.join();
-  if (failure) std::rethrow_exception(failure);
+  schedule.rethrow();
 }
 
 void parallel_ranges(std::ptrdiff_t count, std::ptrdiff_t chunk, double operations_per_item,

@@ -19,22 +19,22 @@ void check_interrupt();
 
 class Team {
  public:
-  using Task = std::function<void(std::ptrdiff_t task, int worker)>;
+  using Task = std::function<void(std::ptrdiff_t task, int slot)>;
 
   // `operations` is a rough count of the arithmetic in all tasks; small jobs stay on the calling thread.
   Team(std::ptrdiff_t tasks, double operations);
 
-  // Workers are numbered from 0 to size() - 1, for scratch that is allocated once per thread.
-  int size() const { return size_; }
+  // Slots number scratch space, from 0 to slots() - 1. A task has its slot to itself until it is merged.
+  int slots() const { return slots_; }
 
   void run(const Task& compute) const;
 
-  // Each `merge` follows its `compute` on the same worker; merges run one at a time, in task order.
+  // Merges run one at a time, in task order.
   void run(const Task& compute, const Task& merge) const;
 
  private:
   std::ptrdiff_t tasks_;
-  int size_;
+  int threads_, slots_;
 };
 
 // Calls body(begin, end) on consecutive ranges of at most `chunk` items.

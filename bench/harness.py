@@ -1,0 +1,77 @@
+"""Timing and memory beside a peer, in one run, with the answers compared."""
+
+import ctypes
+import os
+import platform
+import statistics
+import time
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import panelcraft as pc
+
+OURS = "panelcraft"
+Job = Callable[[], Sequence[ArrayLike]]  # the whole call; returns the estimates, then their errors
+
+_SLOW_SECONDS = 5.0  # a peer slower than this is timed once
+
+
+def describe_machine() -> str:
+    info = pc.build_info()
+    return (
+        f"{os.cpu_count()} cores, {platform.machine()}, {info['simd']}, {info['threads']} threads, {info['compiler']}"
+    )
+
+
+def race(jobs: Mapping[str, Job], rounds: int, tolerances: Sequence[float]) -> dict[str, float]:
+    """Median seconds for each job. The jobs take turns, so that a slow spell of the machine hits them all."""
+    times: dict[str, list[float]] = {name: [] for name in jobs}
+    answers = {}
+    for turn in range(rounds + 1):  # the first turn warms up
+        for name, job in jobs.items():
+            if turn > 1 and name != OURS and times[name][-1] > _SLOW_SECONDS:
+                continue
+            time.sleep(0.2)  # lets the last job's BLAS threads stop spinning
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                start = time.perf_counter()
+                answers[name] = job()
+                times[name].append(time.perf_counter() - start)
+    for name, answer in answers.items():
+        for ours, theirs, tolerance in zip(answers[OURS], answer, tolerances, strict=False):
+            np.testing.assert_allclose(np.asarray(ours), np.asarray(theirs), tolerance, err_msg=f"{name} disagrees")
+    return {name: statistics.median(seconds[1:]) for name, seconds in times.items()}
+
+
+def ratios(seconds: Mapping[str, float], peers: Sequence[str]) -> list[str]:
+    """Our time, then each peer's as a multiple of it."""
+    ours = seconds[OURS]
+    return [f"{ours:.3f} s", *(f"{seconds[peer] / ours:.1f}x" if peer in seconds else "-" for peer in peers)]
+
+
+def extra_peak_bytes(job: Callable[[], object]) -> float:
+    """How far the job raises resident memory at its peak. NaN except on Linux with glibc."""
+    if platform.libc_ver()[0] != "glibc":
+        return float("nan")
+
+    def read(field: str) -> int:
+        return 1024 * int(Path("/proc/self/status").read_text().split(field + ":")[1].split()[0])
+
+    ctypes.CDLL(None).malloc_trim(0)  # or the job could reuse freed memory unseen
+    Path("/proc/self/clear_refs").write_text("5")  # resets the high-water mark
+    before = read("VmRSS")
+    job()
+    return read("VmHWM") - before
+
+
+def print_heading(*cells: str) -> None:
+    print_row(*cells)
+    print_row(*["---"] * len(cells))
+
+
+def print_row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
