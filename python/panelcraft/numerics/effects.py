@@ -11,7 +11,7 @@ from panelcraft.data.columns import Columns
 from panelcraft.data.formula.tree import EffectTerm, Node
 from panelcraft.data.groups import Groups
 from panelcraft.data.sample import SampleEffect
-from panelcraft.errors import ConvergenceError, InputError
+from panelcraft.errors import ConvergenceError, InputError, counted
 
 MAX_ITERATIONS = 10_000
 
@@ -73,7 +73,7 @@ class Effects:
         if not fit["converged"]:
             raise ConvergenceError(
                 f"absorbing {' + '.join(effect.term.label for effect in self.members)} stopped after "
-                f"{fit['iterations']:,} iterations with a relative residual of {fit['relative_residual']:.1e}; "
+                f"{counted(fit['iterations'], 'iteration')} at a relative residual of {fit['relative_residual']:.1e}; "
                 "the effects are too weakly linked, or the weights too unequal: absorb fewer or coarser effects"
             )
         return fit

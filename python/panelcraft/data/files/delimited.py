@@ -16,6 +16,8 @@ from panelcraft.errors import InputError, counted, suggestion
 
 _DELIMITERS = ",;\t|"
 _SAMPLE_ROWS = 500
+# From 3.1 on, pandas has one converter and deprecates the option.
+_EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if pd.__version__.startswith(("2.", "3.0.")) else {}
 
 
 def read_delimited(text: str, delimiter: str | None, decimal: str | None, *ids: str | None) -> pd.DataFrame:
@@ -103,16 +105,17 @@ def _parse(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)  # it warns when it loses fields
-            return pd.read_csv(
+            frame: pd.DataFrame = pd.read_csv(
                 io.BytesIO(body), sep=delimiter, header=None, names=names, usecols=only, index_col=False,
                 dtype=dict.fromkeys(as_text, object), keep_default_na=False, na_values=[""], skipinitialspace=True,
-                float_precision="round_trip", low_memory=False,
+                low_memory=False, **_EXACT_FLOATS,
             )  # fmt: skip
     except (ValueError, pd.errors.ParserWarning) as error:
         _check_widths(_records(content, delimiter), len(names))
         raise InputError(
             f"the rows cannot be read ({str(error).strip()}); look for a stray quote or delimiter"
         ) from None
+    return frame
 
 
 def _is_settled(column: "pd.Series[Any]") -> bool:
