@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.20)
 project(panelcraft LANGUAGES CXX)
 
-option(PANELCRAFT_PYTHON "Build the Python extension" ${SKBUILD})
+option(PANELCRAFT_PYTHON "Build the Python extension; a wheel always has it" OFF)
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -47,7 +47,7 @@ if(PANELCRAFT_X86_64)
   target_compile_definitions(panelcraft_core PRIVATE PANELCRAFT_HAS_AVX2)
 endif()
 
-if(PANELCRAFT_PYTHON)
+if(PANELCRAFT_PYTHON OR SKBUILD)
   find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
   find_package(pybind11 CONFIG REQUIRED)
   file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)

@@ -69,8 +69,8 @@ Absorbed Absorber::solve(const Columns& x, int max_iterations) {
 
   const double total = weights_ ? Eigen::Map<const Vector>(weights_, x.rows).sum() : double(x.rows);
   const Vector means = moments.sums / total;
-  result.centred_squares = (moments.squares - means.cwiseProduct(moments.sums)).cwiseMax(0.0);
-  result.squares = result.centred_squares + total * (means + shift).cwiseAbs2();
+  const Vector centred_squares = (moments.squares - means.cwiseProduct(moments.sums)).cwiseMax(0.0);
+  result.squares = centred_squares + total * (means + shift).cwiseAbs2();
   result.noise = kDataPrecision * result.squares.cwiseSqrt();
   result.report = {true, 0, 0.0, Vector::Zero(x.size())};
   if (effects_.empty() || x.size() == 0) return result;
@@ -100,7 +100,8 @@ Absorbed Absorber::solve(const Columns& x, int max_iterations) {
 
 // Two sets of dummies share one redundant level per connected component. With more, each set loses at least
 // as many as it shares with any one earlier set.
-EffectsRank Absorber::structural_rank() const {
+// Slopes, and pairs that fall into several components, often hide more redundancy than that.
+EffectsRank Absorber::structural_rank(bool& is_doubtful) const {
   Index rank = rows_->eliminated_rank() + (rows_->other_norms().array() > 0).count(), contributing = 1;
   bool plain = effects_[0].is_plain();
   for (std::size_t e = 1; e < effects_.size(); ++e) {
@@ -111,15 +112,19 @@ EffectsRank Absorber::structural_rank() const {
     }
     rank -= redundant;
     if (redundant == effects_[e].columns()) continue;
+    is_doubtful = is_doubtful || redundant > 1;
     ++contributing;
     plain = plain && effects_[e].is_plain();
   }
+  is_doubtful = is_doubtful || !plain;
   return {rank, contributing == 1 || (contributing == 2 && plain)};
 }
 
 EffectsRank Absorber::rank() {
   if (effects_.empty()) return {0, true};
-  const EffectsRank structural = structural_rank();
+  bool is_doubtful = false;
+  const EffectsRank structural = structural_rank(is_doubtful);
+  if (!structural.exact && is_doubtful) system_->strengthen(kExactRankWork + 400.0 * double(rows_->rows()));
   const SparseLdl* factor = system_ ? system_->factor() : nullptr;
   if (!factor) return structural;
   const Index numerical = rows_->eliminated_rank() + factor->rank();

@@ -15,8 +15,7 @@ struct EffectsRank {
 struct Absorbed {
   RowMatrix table;  // coefficients, with rows as in table_offsets(components_of(effects))
   Vector squares;   // per column: sum w x^2
-  Vector centred_squares;
-  Vector noise;  // per column: the length of the error in x - D table, for independent_columns
+  Vector noise;     // per column: the length of the error in x - D table, for independent_columns
   SolveReport report;
 };
 
@@ -35,7 +34,7 @@ class Absorber {
   void leverage(double* out);
 
  private:
-  EffectsRank structural_rank() const;
+  EffectsRank structural_rank(bool& is_doubtful) const;
 
   std::vector<Effect> effects_;  // largest first
   std::vector<Index> offsets_;   // where each begins in the caller's table

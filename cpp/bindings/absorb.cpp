@@ -40,8 +40,8 @@ void register_absorb(py::module_& module) {
       return std::pair(std::move(solved), absorber.rank());
     });
     return py::dict("table"_a = std::move(fit.table), "squares"_a = std::move(fit.squares),
-                    "centred_squares"_a = std::move(fit.centred_squares), "noise"_a = std::move(fit.noise),
-                    "converged"_a = fit.report.converged, "iterations"_a = fit.report.iterations,
+                    "noise"_a = std::move(fit.noise), "converged"_a = fit.report.converged,
+                    "iterations"_a = fit.report.iterations,
                     "relative_residual"_a = fit.report.relative_residual, "rank"_a = rank.rank,
                     "rank_is_exact"_a = rank.exact);
   });

@@ -1,12 +1,16 @@
 #include "bindings/convert.hpp"
 #include "groups/sums.hpp"
+#include "linear/k_class.hpp"
 #include "linear/long_run.hpp"
+#include "linear/pairwise.hpp"
 #include "linear/qr.hpp"
+#include "linear/units.hpp"
 
 namespace panelcraft::bindings {
 
 void register_linear(py::module_& module) {
   module.attr("DATA_PRECISION") = kDataPrecision;
+  module.attr("TABLE_LANES") = table_width(1);
 
   module.def("sums_of_squares",
              [](const OwnedColumns& x) { return without_gil([&] { return sums_of_squares(x.view); }); });
@@ -16,6 +20,14 @@ void register_linear(py::module_& module) {
     ColumnMajor product({x.view.rows, b.cols()});
     double* out = product.mutable_data();
     without_gil([&] { multiply(x.view, b, factors, out); });
+    return product;
+  });
+
+  module.def("multiply_by_level", [](const OwnedColumns& x, const OwnedGrouping& groups,
+                                     const Eigen::Ref<const RowMatrix>& coefficients) {
+    Doubles product(x.view.rows);
+    double* out = product.mutable_data();
+    without_gil([&] { multiply_by_level(x.view, groups.view, coefficients, out); });
     return product;
   });
 
@@ -59,6 +71,37 @@ void register_linear(py::module_& module) {
                                 const Contiguous<std::int64_t>& positions, std::int64_t lags) {
     const auto* times = vector_of(positions, scores.view.rows);
     return without_gil([&] { return bartlett_sum(scores.view, entities.view, times, lags); });
+  });
+
+  module.def("unit_regressions", [](const OwnedColumns& x, const OwnedGrouping& units,
+                                    const OptionalDoubles& weights, bool whole_breads) {
+    const double* factors = vector_of(weights, x.view.rows);
+    auto fits = without_gil([&] { return unit_regressions(x.view, units.view, factors, whole_breads); });
+    return py::make_tuple(std::move(fits.params), std::move(fits.breads), std::move(fits.rss));
+  });
+
+  module.def("invert_each", [](const Eigen::Ref<const RowMatrix>& matrices, const Matrix& shift) {
+    return without_gil([&] { return invert_each(matrices, shift); });
+  });
+
+  module.def("pairwise_correlations", [](const Doubles& values, const OwnedGrouping& units,
+                                         const Contiguous<std::int64_t>& periods) {
+    const double* data = vector_of(values, units.view.rows);
+    const auto* times = vector_of(periods, units.view.rows);
+    const PairSums sums = without_gil([&] { return pairwise_correlations(data, units.view, times); });
+    return py::make_tuple(sums.pairs, sums.correlations, sums.squares, sums.excess);
+  });
+
+  module.def("canonical_correlations", [](const Matrix& r, Index exogenous, Index instruments, Index count) {
+    Canonical found = without_gil([&] { return canonical_correlations(r, exogenous, instruments, count); });
+    return py::make_tuple(std::move(found.explained), std::move(found.unexplained),
+                          std::move(found.directions));
+  });
+
+  module.def("k_class", [](const Matrix& r, Index exogenous, Index instruments, double kappa) {
+    KClass fit = without_gil([&] { return k_class(r, exogenous, instruments, kappa); });
+    return py::make_tuple(std::move(fit.params), std::move(fit.directions), std::move(fit.roots),
+                          std::move(fit.lengths));
   });
 }
 

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "groups/sums.hpp"
+#include "linear/accumulator.hpp"
 #include "simd/kernels.hpp"
 #include "support/parallel.hpp"
 
@@ -11,52 +12,6 @@ namespace panelcraft {
 namespace {
 
 using simd::kLanes;
-
-// A triangle that grows by tiles of rows.
-class Accumulator {
- public:
-  // Not a multiple of 512, so that the tile's columns do not compete for the same cache sets.
-  static constexpr Index kStride = kTileRows + simd::kRowMultiple;
-
-  explicit Accumulator(Index columns)
-      : r(RowMatrix::Zero(columns, columns)), storage_(kStride * table_width(columns) + simd::kRowMultiple) {}
-
-  // Starts on a cache line.
-  double* column(Index j) {
-    const auto misalignment = reinterpret_cast<std::uintptr_t>(storage_.data()) % 64 / sizeof(double);
-    return storage_.data() + (simd::kRowMultiple - misalignment) + j * kStride;
-  }
-
-  void fold_tile(Index count) {
-    const Index height = ceil_div(count, simd::kRowMultiple) * simd::kRowMultiple;
-    for (Index j = 0; j < r.cols(); ++j) std::fill(column(j) + count, column(j) + height, 0.0);
-    simd::kernels().reflect(r.data(), r.cols(), column(0), height, kStride);
-  }
-
-  template <class Rows>
-  void fold(const Rows& rows) {
-    for (Index begin = 0; begin < rows.rows(); begin += kTileRows) {
-      const Index count = std::min(kTileRows, rows.rows() - begin);
-      for (Index j = 0; j < r.cols(); ++j) {
-        Eigen::Map<Vector>(column(j), count) = rows.col(j).segment(begin, count);
-      }
-      fold_tile(count);
-    }
-  }
-
-  Matrix with_positive_diagonal() const {
-    Matrix result = r;
-    for (Index j = 0; j < r.rows(); ++j) {
-      if (r(j, j) < 0) result.row(j) *= -1;
-    }
-    return result;
-  }
-
-  RowMatrix r;
-
- private:
-  std::vector<double> storage_;
-};
 
 void fill_tile(const Columns& x, const Fitted& fitted, const std::vector<simd::TableLink>& links, Index begin,
                Index count, Accumulator& into) {

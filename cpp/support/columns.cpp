@@ -69,6 +69,24 @@ void multiply(const Columns& x, const Matrix& b, const double* scale, double* ou
   });
 }
 
+void multiply_by_level(const Columns& x, const Grouping& groups,
+                       const Eigen::Ref<const RowMatrix>& coefficients, double* out) {
+  require(groups.rows == x.rows && coefficients.rows() == groups.levels && coefficients.cols() == x.size(),
+          "one coefficient per level and column is needed");
+  parallel_ranges(x.rows, kChunkRows, double(x.size()), [&](Index first, Index last) {
+    double buffer[kTileRows];
+    for (Index begin = first; begin < last; begin += kTileRows) {
+      const Index count = std::min(kTileRows, last - begin);
+      std::fill_n(out + begin, count, 0.0);
+      for (Index j = 0; j < x.size(); ++j) {
+        const double* values = x[j].read(begin, count, buffer);
+        for (Index i = 0; i < count; ++i)
+          out[begin + i] += values[i] * coefficients(groups.codes[begin + i], j);
+      }
+    }
+  });
+}
+
 void squared_row_norms(const Columns& x, const Matrix& b, double* out) {
   std::fill_n(out, x.rows, 0.0);
   for_product_tiles(x, b, [&](Index begin, Index count, Index, const double* values) {

@@ -35,6 +35,10 @@ Vector sums_of_squares(const Columns& columns);
 // out = diag(scale) X B, column-major. Null `scale` stands for ones.
 void multiply(const Columns& x, const Matrix& b, const double* scale, double* out);
 
+// out[i] = row i of X, times the row of `coefficients` for its level.
+void multiply_by_level(const Columns& x, const Grouping& groups,
+                       const Eigen::Ref<const RowMatrix>& coefficients, double* out);
+
 // out[i] = |row i of X B|^2, without storing X B.
 void squared_row_norms(const Columns& x, const Matrix& b, double* out);
 

@@ -4,29 +4,59 @@ from panelcraft import datasets
 from panelcraft.data.files import read
 from panelcraft.data.panel import Panel
 from panelcraft.errors import ConvergenceError, IdentificationError, InputError, PanelcraftError, PanelcraftWarning
+from panelcraft.models.diagnostics.choice import choose_model
+from panelcraft.models.diagnostics.dependence import cross_dependence
+from panelcraft.models.diagnostics.differences import compare_differences
+from panelcraft.models.diagnostics.effects import effects_f, effects_lm
+from panelcraft.models.diagnostics.hausman import hausman
+from panelcraft.models.diagnostics.heteroskedasticity import heteroskedasticity
+from panelcraft.models.diagnostics.poolability import poolability
+from panelcraft.models.diagnostics.serial import serial_correlation
+from panelcraft.models.linear.between import Between
+from panelcraft.models.linear.differences import FirstDifference, LongDifference
 from panelcraft.models.linear.ols import FixedEffects, PooledOLS
 from panelcraft.models.linear.within import within
+from panelcraft.models.random.gls import RandomEffects
+from panelcraft.models.random.hausman_taylor import HausmanTaylor
+from panelcraft.models.random.mundlak import CorrelatedRandomEffects
+from panelcraft.models.varying.estimator import VaryingCoefficients
 from panelcraft.results.base import Result
 from panelcraft.results.linear import LinearResult
 from panelcraft.results.tests import TestResult
 from panelcraft.runtime import __version__, build_info, set_threads
 
 __all__ = [
+    "Between",
     "ConvergenceError",
+    "CorrelatedRandomEffects",
+    "FirstDifference",
     "FixedEffects",
+    "HausmanTaylor",
     "IdentificationError",
     "InputError",
     "LinearResult",
+    "LongDifference",
     "Panel",
     "PanelcraftError",
     "PanelcraftWarning",
     "PooledOLS",
+    "RandomEffects",
     "Result",
     "TestResult",
+    "VaryingCoefficients",
     "__version__",
     "build_info",
+    "choose_model",
+    "compare_differences",
+    "cross_dependence",
     "datasets",
+    "effects_f",
+    "effects_lm",
+    "hausman",
+    "heteroskedasticity",
+    "poolability",
     "read",
+    "serial_correlation",
     "set_threads",
     "within",
 ]

@@ -5,7 +5,8 @@ import inspect
 import numbers
 import os
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
 
 
 class PanelcraftError(Exception):
@@ -45,6 +46,14 @@ def listing(items: Iterable[object], limit: int = 5) -> str:
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def by_reason(reasons: Mapping[Any, str]) -> str:
+    """Such as "1, 2: too short; 7: collinear"."""
+    grouped: dict[str, list[object]] = {}
+    for item, reason in reasons.items():
+        grouped.setdefault(reason, []).append(item)
+    return "; ".join(f"{listing(items, 10)}: {reason}" for reason, items in grouped.items())
 
 
 def suggestion(name: str, known: Collection[str], kind: str) -> str:

@@ -74,3 +74,13 @@ def test_options_settle_what_the_file_cannot(read):
 def test_refusals(read, content, message):
     with pytest.raises(pc.InputError, match=message):
         read(content)
+
+
+def test_marks_of_missing_values_make_no_levels(read):
+    panel = read("id,name,union\n1,Ann,TRUE\n1.0,NA,NA\n2,None,FALSE\n", "id")
+    assert (panel.n_entities, panel.frame.name.dropna().tolist()) == (2, ["Ann", "None"])
+    close(panel.frame.union, [1, np.nan, 0])
+
+
+def test_a_padded_code_far_down_the_file(read):
+    assert read("code,x\n" + "7,1.5\n" * 600 + "007,2\n").code.unique().tolist() == ["7", "007"]

@@ -77,3 +77,28 @@ def test_a_given_step_overrides_the_inferred_one():
     assert len(pc.Panel(frame, "i", "t", step=1).gaps) == 2
     with pytest.raises(pc.InputError, match="does not fit"):
         pc.Panel(frame, "i", "t", step=3)
+
+
+def test_an_ordered_categorical_keeps_its_own_order(grunfeld):
+    frame = grunfeld.frame
+    countdown = pd.Categorical("t" + (1955 - frame.year).astype(str), [f"t{k}" for k in range(20, 0, -1)], ordered=True)
+    fit = pc.FixedEffects("inv ~ lag(value)", pc.Panel(frame.assign(year=countdown), "firm", "year")).fit()
+    close(fit.params, pc.FixedEffects("inv ~ lag(value)", grunfeld).fit().params)
+    assert pc.Panel(frame.assign(year="t" + (frame.year - 1955).astype(str)), "firm", "year").step is None
+
+
+def test_a_date_off_the_grid_does_not_silence_the_lags(grunfeld):
+    frame = grunfeld.frame
+    frame["year"] = pd.to_datetime(frame.year.astype(str) + np.where(frame.firm == 1, "-11-30", "-12-31"))
+    with pytest.raises(pc.InputError, match="usually 12 steps of 1 month apart"):
+        pc.FixedEffects("inv ~ value", pc.Panel(frame, "firm", "year")).fit("newey_west")
+    yearly = pc.Panel(frame, "firm", "year", step="Y")
+    fit = pc.FixedEffects("inv ~ value", yearly, effects=["entity", "time"]).fit("newey_west")
+    close(fit.cov, pc.FixedEffects("inv ~ value", grunfeld, effects="twoway").fit("newey_west").cov)
+    close(fit.predict(pc.Panel(frame[frame.firm == 2], "firm", "year")), fit.fitted[frame.firm == 2])
+
+
+def test_prediction_lags_by_the_fitted_step(grunfeld):
+    fit = pc.FixedEffects("inv ~ lag(value)", grunfeld).fit()
+    assert fit.predict(pc.Panel(grunfeld.frame.query("year % 5 == 0"), "firm", "year")).isna().all()
+    close(fit.predict(grunfeld).dropna(), fit.fitted)

@@ -32,6 +32,8 @@ def test_one_mask_covers_every_input_in_every_library(frame, convert):
     [
         lambda ids: ids * 10**15 + 2**53 + 1,
         lambda ids: -ids / 4,
+        lambda ids: ids.astype(">f8"),
+        lambda ids: pd.arrays.ArrowExtensionArray(pa.array(ids.astype(str).tolist()).dictionary_encode()),
         lambda ids: ids.astype(np.uint64),
         lambda ids: pd.Categorical(ids, range(3000, -1, -1)),
         lambda ids: pd.to_datetime(ids, unit="D"),

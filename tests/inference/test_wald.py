@@ -62,3 +62,16 @@ def test_a_name_that_reads_as_arithmetic_needs_backticks(frame):
         fit.wald("x1-x2 = 0")
     close(fit.wald("`x1-x2` = 0").pvalue, fit.pvalues["x1-x2"])
     close(fit.wald("x1 - x2 = 0").stat, fit.wald("x1 = x2").stat)
+
+
+@pytest.mark.parametrize("cluster", [None, "firm"])
+def test_scale_and_collinearity_cost_no_digits(grunfeld, cluster):
+    def fit(terms, frame):
+        return pc.FixedEffects(f"inv ~ {terms} | firm", frame).fit(cluster=cluster)
+
+    frame = grunfeld.frame
+    scaled = fit("value + capital", frame.assign(value=frame.value * 1e8))
+    close(scaled.wald("value = capital, capital = 0").stat, fit("value + capital", frame).wald("value, capital").stat)
+    cubic = ["year", "I(year**2)", "I(year**3)"]
+    raw, centred = (fit(" + ".join(cubic), data).wald(cubic) for data in (frame, frame.assign(year=frame.year - 1945)))
+    close(raw.stat, centred.stat, rtol=1e-7)

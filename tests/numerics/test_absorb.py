@@ -153,3 +153,24 @@ def test_within_keeps_the_callers_rows(frame):
     close(
         result.dropna(), annihilate(np.hstack(blocks_of(kept, "unit + year")), kept[["y", "x1"]].to_numpy()), atol=1e-10
     )
+
+
+def test_slopes_hide_redundant_levels_from_the_pairwise_bound():
+    firm, year = np.divmod(np.arange(40_000), 4)
+    frame = pd.DataFrame({"firm": firm, "year": year, "sector": firm // 2})
+    frame[["x", "y"]] = np.random.default_rng(0).standard_normal((40_000, 2))
+    per_sector = 8 - np.linalg.matrix_rank(np.hstack(blocks_of(frame.head(8), "firm[year] + sector^year")))
+    assert pc.FixedEffects("y ~ x | firm[year] + sector^year", frame).fit().df_resid == 5000 * per_sector - 1
+
+
+def test_a_lone_row_under_a_slope_is_no_singleton(frame):
+    frame = frame[(frame.unit > 2) | ~frame.duplicated("unit")].assign(post=lambda f: 1.0 * (f.unit > 2) * f.z)
+    dense = dense_fit(frame.y, frame[["x1"]], blocks_of(frame, "year + unit[[post]]"))
+    close(pc.FixedEffects("y ~ x1 | year + unit[[post]]", frame).fit().params, dense.params)
+
+
+def test_single_precision_columns_are_judged_at_their_own_precision(frame):
+    frame["age"] = (frame.year - 1900 - 1.37 * frame.unit).astype("float32")
+    with pytest.warns(pc.PanelcraftWarning, match="'age': absorbed"):
+        fit = pc.FixedEffects("y ~ x1 + age | unit + year", frame.astype({"x1": "float32"})).fit()
+    close(fit.predict(frame), fit.fitted, atol=1e-5)

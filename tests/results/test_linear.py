@@ -125,3 +125,11 @@ def test_an_exact_fit_has_no_t_statistics(frame):
     close(fit.params, [2, 0])
     assert fit.pvalues.isna().all()
     assert "unavailable" in fit.summary()
+
+
+def test_a_small_change_in_a_large_dropped_regressor_is_noticed(frame):
+    frame["code"] = 20_000_000 + frame.unit
+    with pytest.warns(pc.PanelcraftWarning):
+        assert (
+            pc.FixedEffects("y ~ x1 + code | unit", frame).fit().predict(frame.assign(code=frame.code + 1)).isna().all()
+        )

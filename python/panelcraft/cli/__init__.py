@@ -6,9 +6,9 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from panelcraft.cli import fit
+from panelcraft.cli import explore, fit
 from panelcraft.cli.common import rendered
 from panelcraft.errors import InputError, PanelcraftError, PanelcraftWarning
 from panelcraft.report.document import printable
@@ -17,7 +17,24 @@ from panelcraft.runtime import __version__
 _MISTAKE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 
 
+class _StoreOnce(argparse.Action):
+    """argparse would keep the last of a repeated flag, in silence."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, namespace: argparse.Namespace, values: Any, *_: Any, **__: Any
+    ) -> None:
+        seen = vars(namespace).setdefault("flags_seen", set())
+        if self.dest in seen:
+            parser.error(f"{self.option_strings[0]} is given twice")
+        seen.add(self.dest)
+        setattr(namespace, self.dest, values)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.register("action", None, _StoreOnce)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see '{self.prog} --help'")
 
@@ -27,6 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=f"panelcraft {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     fit.register(commands)
+    explore.register(commands)
     try:
         arguments = parser.parse_args(argv)
         with warnings.catch_warnings(record=True) as advice:
@@ -45,9 +63,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _MISTAKE
     except KeyboardInterrupt:
         return _INTERRUPTED
-    except BrokenPipeError:
+    except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # so that the flush at exit stays quiet
-        return _PIPE_CLOSED
+        if isinstance(error, BrokenPipeError):
+            return _PIPE_CLOSED
+        _tell("error", f"cannot write the output: {error.strerror}")
+        return _MISTAKE
     return 0
 
 

@@ -9,18 +9,35 @@ from panelcraft.cli.common import Commands, add_command, load_data
 from panelcraft.errors import InputError
 from panelcraft.inference.options import KINDS
 from panelcraft.models.base import Estimator
+from panelcraft.models.linear.between import Between
+from panelcraft.models.linear.differences import FirstDifference, LongDifference
 from panelcraft.models.linear.ols import FixedEffects, PooledOLS
+from panelcraft.models.random.gls import RandomEffects
+from panelcraft.models.random.hausman_taylor import HausmanTaylor
+from panelcraft.models.random.mundlak import CorrelatedRandomEffects
+from panelcraft.models.varying.estimator import VaryingCoefficients
 from panelcraft.report.summary import Summary
 from panelcraft.results.base import Result
 
 _MODELS: dict[str, Callable[..., Estimator[Result]]] = {
     "fe": FixedEffects,
     "pooled": PooledOLS,
+    "between": Between,
+    "fd": FirstDifference,
+    "ld": LongDifference,
+    "re": RandomEffects,
+    "cre": CorrelatedRandomEffects,
+    "ht": HausmanTaylor,
+    "vc": VaryingCoefficients,
 }
 
 # By the estimator's keyword. A flag that the chosen model does not take is refused.
 _MODEL_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "effects": ("--effects", {"help": "entity (default), time or twoway"}),
+    "method": ("--method", {"help": "the estimator's variant, for re, cre, ht and vc"}),
+    "by": ("--by", {"help": "entity or twoway, for vc"}),
+    "lag": ("--lag", {"type": int, "help": "the periods that each difference spans, for ld"}),
+    "correlated": ("--correlated", {"metavar": "TERMS", "action": "append", "help": 'for ht, such as "exp + ed"'}),
     "weights": ("--weights", {"metavar": "COLUMN", "help": "precision weights"}),
     "frequency": ("--frequency", {"metavar": "COLUMN", "help": "how many observations each row stands for"}),
     "uncertainty": ("--uncertainty", {"metavar": "COLUMN", "help": "the known standard deviation of each outcome"}),
@@ -45,7 +62,11 @@ def register(commands: Commands) -> None:
 def _run(arguments: argparse.Namespace) -> Summary:
     estimator = _MODELS[arguments.model]
     options = {keyword: value for keyword in _MODEL_OPTIONS if (value := getattr(arguments, keyword)) is not None}
-    for keyword in options.keys() - inspect.signature(estimator).parameters.keys():
-        raise InputError(f"{_MODEL_OPTIONS[keyword][0]} does not apply to --model {arguments.model}")
+    parameters = inspect.signature(estimator).parameters
+    for keyword, (flag, _) in _MODEL_OPTIONS.items():
+        if keyword in options and keyword not in parameters:
+            raise InputError(f"{flag} does not apply to --model {arguments.model}")
+        if keyword not in options and keyword in parameters and parameters[keyword].default is inspect.Parameter.empty:
+            raise InputError(f"--model {arguments.model} needs {flag}")
     model = estimator(arguments.formula, load_data(arguments), **options)
     return model.fit(arguments.cov, cluster=arguments.cluster, lags=arguments.lags).summary(arguments.level)

@@ -1,5 +1,6 @@
 """A tall matrix as a list of borrowed columns, which the core reads in place."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -15,10 +16,11 @@ class Columns:
     arrays: tuple[Floats, ...]
     length: int  # of each array
     selection: Codes | None = None  # the rows in use; None for all
+    rounding: Floats | None = None  # each column's typical error per row, where that exceeds double precision's
 
     @classmethod
-    def of(cls, matrix: Floats) -> "Columns":
-        return cls(tuple(matrix.T), len(matrix))
+    def of(cls, matrix: Floats, rounding: Floats | None = None) -> "Columns":
+        return cls(tuple(matrix.T), len(matrix), None, rounding)
 
     @property
     def core(self) -> _core.Columns:
@@ -28,7 +30,33 @@ class Columns:
         return len(self.arrays)
 
     def pick(self, positions: Iterable[int]) -> "Columns":
-        return replace(self, arrays=tuple(self.arrays[position] for position in positions))
+        chosen = list(positions)
+        rounding = None if self.rounding is None else self.rounding[chosen]
+        return replace(self, arrays=tuple(self.arrays[position] for position in chosen), rounding=rounding)
+
+    def added_noise(self, weights: Floats | None) -> Floats | float:
+        """The length of that rounding in each weighted column."""
+        if self.rounding is None:
+            return 0.0
+        rows = self.length if self.selection is None else len(self.selection)
+        return self.rounding * math.sqrt(rows if weights is None else weights.sum())
+
+    def typical_sizes(self) -> Floats:
+        """Each column's root mean square."""
+        return np.sqrt(
+            _core.sums_of_squares(self.core) / (self.length if self.selection is None else len(self.selection))
+        )
+
+    def joined(self, matrix: Floats) -> "Columns":
+        """With more columns, which hold the rows in use alone."""
+        if self.selection is not None:
+            kept, matrix = matrix, np.zeros((self.length, matrix.shape[1]), order="F")
+            matrix[self.selection] = kept
+        rounding = None if self.rounding is None else np.pad(self.rounding, (0, matrix.shape[1]))
+        return replace(self, arrays=(*self.arrays, *matrix.T), rounding=rounding)
+
+    def dense(self) -> Floats:
+        return self.times(np.eye(len(self)))
 
     def times(self, matrix: Floats, scale: Floats | None = None) -> Floats:
         """diag(scale) X matrix, for a matrix or a vector."""
@@ -36,12 +64,13 @@ class Columns:
             return _core.multiply(self.core, matrix[:, None], scale)[:, 0]
         return _core.multiply(self.core, matrix, scale)
 
+    def times_by_level(self, groups: Groups, coefficients: Floats) -> Floats:
+        """Each row times the coefficients of its level, given as levels x columns."""
+        return _core.multiply_by_level(self.core, groups.core, coefficients)
+
     def sums(self, groups: Groups, weights: Floats | None = None) -> Floats:
         """Weighted sums by level, as levels x columns."""
         return _core.group_sums(self.core, groups.core, weights)[:, : len(self)]
-
-    def means(self, groups: Groups, weights: Floats | None = None) -> Floats:
-        return np.asarray(self.sums(groups, weights) / groups.totals(weights)[:, None])
 
     def triangle(self, weights: Floats | None = None) -> Floats:
         """R with R'R = X'W X."""

@@ -1,6 +1,6 @@
 """The entity and time of each row."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,12 @@ from panelcraft.arrays import Codes, Integers, Mask
 from panelcraft.data.groups import Groups
 from panelcraft.data.times import Calendar, UnorderedTimes, calendar_of
 from panelcraft.errors import InputError, counted, listing
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    labels: "pd.Index[Any]"
+    calendar: Calendar
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +38,31 @@ class Keys:
         except UnorderedTimes as reason:
             advice = "convert it to period numbers, dates, pandas periods or an ordered categorical"
             return cls(entity, time, None, f"the time column {name!r} has no known order: {reason}; {advice}")
-        # Labels for the same period, such as two dates in one quarter, become one level.
+        return cls._on(entity, time, calendar)
+
+    @classmethod
+    def _on(cls, entity: Groups, time: Groups, calendar: Calendar) -> "Keys":
+        """Labels for the same period, such as two dates in one quarter, become one level."""
         positions, first, level = np.unique(calendar.positions, return_index=True, return_inverse=True)
         if not np.array_equal(level, np.arange(len(time))):
             codes = np.append(level, -1).astype(np.int32)[time.codes]
-            time = Groups(name, codes, time.labels.take(first), time.has_missing)
-        return cls(entity, time, Calendar(positions, calendar.step))
+            time = Groups(time.name, codes, time.labels.take(first), time.has_missing)
+        return cls(entity, time, replace(calendar, positions=positions))
+
+    @property
+    def timeline(self) -> Timeline | None:
+        return None if self.time is None or self.calendar is None else Timeline(self.time.labels, self.calendar)
+
+    def on_timeline(self, fitted: Timeline | None) -> "Keys":
+        """With a fitted sample's step, whatever these rows alone suggest, and its labels for the periods it had."""
+        if fitted is None or self.time is None or fitted.calendar.unit == "category":
+            return self
+        if (positions := fitted.calendar.place(self.time.labels)) is None:
+            reason = f"the new times do not fall on the fitted sample's steps of {fitted.calendar.step}"
+            return Keys(self.entity, self.time, None, reason)
+        known = dict(zip(fitted.calendar.positions.tolist(), fitted.labels, strict=True))
+        labels = pd.Index([known.get(*pair) for pair in zip(positions.tolist(), self.time.labels, strict=True)])
+        return self._on(self.entity, replace(self.time, labels=labels), replace(fitted.calendar, positions=positions))
 
     @property
     def parts(self) -> list[Groups]:
@@ -58,7 +83,7 @@ class Keys:
             return Keys(self.entity.take(rows))
         time, calendar = self.time.take(rows), self.calendar
         if calendar is not None:
-            calendar = Calendar(calendar.positions[self.time.labels.get_indexer(time.labels)], calendar.step)
+            calendar = replace(calendar, positions=calendar.positions[self.time.labels.get_indexer(time.labels)])
         return Keys(self.entity.take(rows), time, calendar, self.why_unordered)
 
     def require_time(self, purpose: str) -> Groups:

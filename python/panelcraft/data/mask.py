@@ -67,6 +67,8 @@ class RowMask:
             raise InputError(f"{label} is negative in {self._where(invalid)}; weights must be zero or more")
         if weighting.kind == "frequency" and (invalid := kept != np.floor(kept)).any():
             raise InputError(f"{label} is not a whole number in {self._where(invalid)}; use weights= for other weights")
+        if weighting.kind == "frequency" and kept.sum() > 2**53:
+            raise InputError(f"{label} sums to more than 2^53 observations; use weights= for other weights")
         self._drop(kept == 0, "zero weight", "zero weights")
         return values
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelcraft.data.description import describe_columns
 from panelcraft.data.groups import Groups
 from panelcraft.data.keys import Keys
 from panelcraft.data.table import Table
@@ -30,6 +31,9 @@ class Panel:
     def __init__(
         self, frame: Any, entity: str | None = None, time: str | None = None, *, step: int | str | None = None
     ) -> None:
+        frame = frame.frame if isinstance(frame, Panel) else frame
+        if not all(isinstance(name, str | None) for name in (entity, time)):
+            raise InputError("entity and time are the names of columns, as in Panel(frame, 'firm', 'year')")
         if entity is None:
             if time is not None or not has_panel_index(frame):
                 raise InputError(
@@ -104,6 +108,10 @@ class Panel:
         return pd.DataFrame(
             {"after": time.labels.take(times[at]), "before": time.labels.take(times[at + 1]), "missing": missing[at]}
         ).set_axis(keys.entity.labels.take(entities[at]))
+
+    def describe(self) -> pd.DataFrame:
+        """Each column's count, mean and range, and its standard deviation overall, between and within entities."""
+        return describe_columns(self._table, self._keys)
 
     def __len__(self) -> int:
         return self._table.rows

@@ -1,16 +1,18 @@
 """The rows of a sample: all that a result needs to know about them, held apart from the caller's memory."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from panelcraft.arrays import Codes, Floats
 from panelcraft.data.formula.tree import EffectTerm
 from panelcraft.data.groups import Groups
 from panelcraft.data.keys import Keys
+from panelcraft.data.panel import require_keys
 from panelcraft.data.specification import Names, Weighting, cluster_terms
 from panelcraft.data.table import Table
 from panelcraft.errors import InputError
@@ -40,6 +42,15 @@ class Rows:
     def keys(self) -> Keys | None:
         return None if self.source_keys is None else self.source_keys.take(self.selection)
 
+    def entity(self, purpose: str) -> Groups:
+        return require_keys(self.keys, purpose).entity
+
+    def panel_groups(self, effects: str, purpose: str) -> dict[str, Groups]:
+        """The groupings behind "entity", "time" or "twoway", under the keys "entity" and "time"."""
+        keys = require_keys(self.keys, purpose)
+        entity = {} if effects == "time" else {"entity": keys.entity}
+        return entity if effects == "entity" else {**entity, "time": keys.require_time(purpose)}
+
     @property
     def frequency(self) -> Floats | None:
         return self.weights if self.is_weighted_by("frequency") else None
@@ -57,6 +68,14 @@ class Rows:
 
     def weighted(self, values: Floats) -> Floats:
         return values if self.weights is None else values * self.weights
+
+    def take(self, rows: Codes) -> "Rows":
+        return replace(
+            self,
+            selection=rows if self.selection is None else self.selection[rows],
+            weights=None if self.weights is None else self.weights[rows],
+            ids={label: groups.take(rows) for label, groups in self.ids.items()},
+        )
 
     def clusters(self, names: Names) -> list[Groups]:
         return [self.groups(term) for term in cluster_terms(names, self.table or list(self.ids))]
@@ -81,3 +100,30 @@ class Rows:
                 f"{name!r} is missing in some rows of this fit; fit again with cluster={name!r} to drop them"
             )
         return groups
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GroupRows(Rows):
+    """One row for each level of a grouping of other rows."""
+
+    parent: Rows
+    members: Groups
+
+    @classmethod
+    def of(cls, parent: Rows, members: Groups, weights: Floats | None = None) -> "GroupRows":
+        own = Groups(members.name, np.arange(len(members), dtype=np.int32), members.labels)
+        keys = Keys(own, why_unordered=f"this estimator has one observation per {members.name}")
+        weighting = None if weights is None else parent.weighting
+        return cls(members.labels, None, keys, weights, weighting, parent=parent, members=members)
+
+    def clusters(self, names: Names) -> list[Groups]:
+        representatives = np.empty(len(self), dtype=np.int32)
+        representatives[self.members.codes] = np.arange(len(self.parent))
+        clusters = self.parent.clusters(names)
+        for groups in clusters:
+            if not self.members.is_nested_in(groups):
+                raise InputError(
+                    f"this estimator has one observation per {self.members.name}, and cluster {groups.name!r} "
+                    "varies within some of them; cluster by a column that does not"
+                )
+        return [groups.take(representatives) for groups in clusters]

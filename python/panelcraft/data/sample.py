@@ -2,21 +2,23 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from panelcraft import _core
 from panelcraft.arrays import Codes, Floats
 from panelcraft.data.columns import Columns
-from panelcraft.data.formula.encoding import INTERCEPT, Levels, Recipe, encode, recipes_for, sample_levels
+from panelcraft.data.formula.encoding import INTERCEPT, Levels, Recipe, differenced, encode, recipes_for, sample_levels
 from panelcraft.data.formula.evaluate import Context, Evaluator, check_names
 from panelcraft.data.formula.tree import EffectTerm, Formula, Node
 from panelcraft.data.groups import Groups
+from panelcraft.data.keys import Timeline
 from panelcraft.data.mask import RowMask, check_magnitude
 from panelcraft.data.panel import require_keys
 from panelcraft.data.rows import Rows
 from panelcraft.data.specification import Names, Specification, cluster_terms
+from panelcraft.data.table import Table
 from panelcraft.errors import InputError
 
 
@@ -31,6 +33,8 @@ class Design:
     exogenous: range
     instruments: range
     endogenous: range
+    difference: int | None = None  # every column but the intercept is its change over this many periods
+    timeline: Timeline | None = None
 
     @property
     def names(self) -> list[str]:
@@ -66,6 +70,12 @@ class Sample:
     rows: Rows
     dropped_rows: Mapping[str, int]
 
+    def take(self, rows: Codes, reason: str) -> "Sample":
+        """These of the sample's rows, for a sample without effects."""
+        kept = self.rows.take(rows)
+        dropped = {**self.dropped_rows, reason: len(self.rows) - len(rows)}
+        return replace(self, columns=replace(self.columns, selection=kept.selection), rows=kept, dropped_rows=dropped)
+
 
 def build_sample(
     specification: Specification,
@@ -100,17 +110,21 @@ def build_sample(
     if difference is not None:
         earlier = require_keys(keys, "differencing").lagged_rows(difference, "differencing")
         mask.drop_unpaired(earlier, difference)
-    if drop_singletons and formula.effects:
+    with_dummies = [all_ids[effect.id_label] for effect in formula.effects if effect.dummies]
+    if drop_singletons and with_dummies:
         frequency = weights if specification.weighting and specification.weighting.kind == "frequency" else None
-        mask.drop_singletons([all_ids[effect.id_label] for effect in formula.effects], frequency)
+        mask.drop_singletons(with_dummies, frequency)
     selection = mask.selection
 
-    design = _design(specification, evaluator, selection if earlier is None else level_rows)
+    design = _design(specification, evaluator, selection if earlier is None else level_rows, difference)
     arrays = [*encode(design.recipes[:-1], design.levels, evaluator), evaluator.numbers(formula.outcome)]
-    if earlier is not None:
-        with np.errstate(all="ignore"):
-            arrays = [x - x[earlier] if recipe.parts else x for x, recipe in zip(arrays, design.recipes, strict=True)]
     columns = Columns(tuple(arrays), table.rows, selection)
+    precision = np.array([_precision(recipe, table) for recipe in design.recipes])
+    if earlier is not None:  # a change carries the rounding of the levels
+        rounding = (2 * precision + _core.DATA_PRECISION) * columns.typical_sizes()
+        columns = Columns(tuple(differenced(arrays, design.recipes, earlier)), table.rows, selection, rounding)
+    elif precision.any():
+        columns = replace(columns, rounding=precision * columns.typical_sizes())
     _check_products(design, columns)
 
     kept_ids = {label: groups.take(selection) for label, groups in all_ids.items()}
@@ -128,11 +142,11 @@ def build_sample(
     return Sample(design, columns, effects, rows, mask.dropped)
 
 
-def _design(specification: Specification, evaluator: Evaluator, rows: Codes | None) -> Design:
+def _design(specification: Specification, evaluator: Evaluator, rows: Codes | None, difference: int | None) -> Design:
     formula = specification.formula
     levels = sample_levels(formula.factors, evaluator, rows)
     absorbs_constant = any(effect.dummies for effect in formula.effects)
-    has_constant = formula.intercept or absorbs_constant
+    has_constant = formula.intercept or absorbs_constant or difference is not None
     exogenous = recipes_for(formula.regressors, levels, has_constant)
 
     def added(terms: Sequence[tuple[Node, ...]]) -> list[Recipe]:
@@ -140,7 +154,7 @@ def _design(specification: Specification, evaluator: Evaluator, rows: Codes | No
         return recipes_for([*formula.regressors, *terms], levels, has_constant)[len(exogenous) :] if terms else []
 
     instruments, endogenous = added(formula.instruments), added(formula.endogenous)
-    if formula.intercept and not absorbs_constant:
+    if (formula.intercept if difference is None else formula.writes_intercept) and not absorbs_constant:
         exogenous = [Recipe(INTERCEPT), *exogenous]
     for name, count in Counter(recipe.name for recipe in (*exogenous, *endogenous)).items():
         if count > 1:
@@ -150,7 +164,21 @@ def _design(specification: Specification, evaluator: Evaluator, rows: Codes | No
     recipes = (*exogenous, *instruments, *endogenous, outcome)
     spans = range(first), range(first, second), range(second, len(recipes) - 1)
     context = check_names(formula.nodes, specification.table, specification.context)
-    return Design(formula, context, levels, recipes, *spans)
+    return Design(
+        formula,
+        context,
+        levels,
+        recipes,
+        *spans,
+        difference,
+        specification.keys.timeline if specification.keys else None,
+    )
+
+
+def _precision(recipe: Recipe, table: Table) -> float:
+    """The relative rounding of a column's numeric sources, if they are stored in less than double precision."""
+    nodes = [node for factor, level in recipe.parts if level is None for node in factor.walk()]
+    return max((table.precision(node.value) for node in nodes if node.kind == "name"), default=0.0)
 
 
 def _check_products(design: Design, columns: Columns) -> None:

@@ -52,6 +52,11 @@ class Specification:
 
     def with_effects(self, effects: Names) -> "Specification":
         """Absorb "entity", "time", "twoway", or effects written as in a formula."""
+        if isinstance(effects, list | tuple) and self.keys:
+            own = dict(zip(("entity", "time"), (part.name for part in self.keys.parts), strict=False))
+            effects = [
+                own.get(name, name) if isinstance(name, str) and name not in self.table else name for name in effects
+            ]
         if isinstance(effects, str) and effects in PANEL_EFFECTS and (self.keys or effects not in self.table):
             purpose = f"effects={effects!r} (the formula lists no effects after '|')"
             terms = [EffectTerm((Node.column(part),)) for part in panel_effect_names(self.keys, effects, purpose)]

@@ -61,13 +61,26 @@ class Table:
         self.require(name)
         key = self._keys[name]
         if not isinstance(self._frame, pd.DataFrame):
-            return _foreign_series(self._frame.get_column(key))
+            return _foreign_series(name, self._frame.get_column(key))
         if key not in self._frame.columns:
             return pd.Series(self.index.get_level_values(key), copy=False)
         column = self._frame[key]
         if not isinstance(column, pd.Series):
             raise InputError(f"the data have {column.shape[1]} columns named {name!r}; rename all but one")
-        return column
+        return _in_plain_type(column)
+
+    def precision(self, name: str) -> float:
+        """The relative rounding of a column of short floats; zero for any other, and for whole numbers."""
+        if isinstance(self._frame, pd.DataFrame):
+            dtype = self.series(name).dtype
+            is_short = dtype.kind == "f" and getattr(dtype, "itemsize", 8) < 8
+        else:
+            is_short = str(self._frame.schema[name]) == "Float32"
+        if not is_short:
+            return 0.0
+        values = self.numbers(name)
+        values = values[np.isfinite(values)]
+        return 0.0 if np.all((values == np.floor(values)) & (np.abs(values) <= 2**24)) else 2.0**-24
 
     def groups(self, name: str) -> Groups:
         return Groups.of(name, self.series(name))
@@ -109,6 +122,20 @@ class Table:
         )
 
 
+def _in_plain_type(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    """Rare layouts, which pandas cannot factorise, in their usual form."""
+    dtype = column.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind in "fiu" and (not dtype.isnative or dtype.itemsize > 8):
+        return column.astype(np.float64 if dtype.kind == "f" else dtype.newbyteorder("="))
+    if isinstance(dtype, pd.ArrowDtype):
+        if str(dtype).startswith("dictionary"):
+            categories: pd.Series[Any] = column.array.__arrow_array__().to_pandas()
+            return categories
+        if str(dtype).startswith("string_view"):
+            return pd.Series(column.array.__arrow_array__().to_pylist(), dtype=object)
+    return column
+
+
 def _wrap_foreign(frame: Any) -> Any:
     import narwhals as nw
 
@@ -121,10 +148,12 @@ def _wrap_foreign(frame: Any) -> Any:
         ) from None
 
 
-def _foreign_series(column: Any) -> "pd.Series[Any]":
+def _foreign_series(name: str, column: Any) -> "pd.Series[Any]":
     import narwhals as nw
 
     dtype = column.dtype
+    if dtype.is_nested() or dtype in (nw.Int128, nw.UInt128, nw.Unknown):
+        raise InputError(f"{name!r} has the type {dtype}; cast it to 64-bit numbers, text or dates")
     if dtype == nw.Enum:
         return pd.Series(pd.Categorical(column.cast(nw.String).to_numpy(), list(dtype.categories), ordered=True))
     if dtype == nw.Categorical:

@@ -1,6 +1,8 @@
 """Time labels as positions on a calendar, so that lags go by date and not by row."""
 
 import datetime
+import decimal
+import numbers
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +23,8 @@ _PARTS_OF_YEAR = (  # unit, how many in a year, pattern
     ("month", 12, rf"(?P<part>{'|'.join(_MONTHS)})[a-z]*\.?{_GAP}{_YEAR}"),
 )
 _DATE_STEPS = ("D", "B", "W", "M", "Q", "Y")
+_UNIT_STEPS = {"day": "D", "weekday": "B", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
+_NUMBERED = r"(wave|round|period|time|year|quarter|month|week|day|[dmpqtwy])[ _]?(\d{1,9})"
 _UNIT_NAMES = {"D": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "year", "A": "year"}
 
 
@@ -29,7 +33,27 @@ class Calendar:
     """`positions[level]` counts steps from the earliest time."""
 
     positions: Integers
-    step: str
+    unit: str
+    size: int  # units in a step
+    origin: int  # the earliest time, in units
+
+    @property
+    def step(self) -> str:
+        return (
+            counted(self.size, self.unit, "categories" if self.unit == "category" else None)
+            if self.unit
+            else str(self.size)
+        )
+
+    def place(self, labels: "pd.Index[Any]") -> Integers | None:
+        """Other labels on this calendar; None if they are of another kind or fall between its steps."""
+        try:
+            is_date = isinstance(_typed(labels), pd.DatetimeIndex)
+            ticks, unit = _ticks(labels, _UNIT_STEPS.get(self.unit) if is_date else 1)
+        except (UnorderedTimes, InputError):
+            return None
+        positions, remainders = np.divmod(ticks - self.origin, self.size)
+        return positions if unit == self.unit and not remainders.any() else None
 
 
 class UnorderedTimes(Exception):
@@ -46,6 +70,8 @@ def calendar_of(labels: "pd.Index[Any]", step: int | str | None, ranks: Integers
         raise UnorderedTimes("it has no values")
     try:
         ticks, unit = _ticks(labels, step)
+        if ranks is not None and (np.diff(ticks[np.argsort(ranks)]) < 0).any():
+            raise UnorderedTimes  # the categories' own order comes first
     except UnorderedTimes:
         if ranks is None:
             raise
@@ -53,19 +79,17 @@ def calendar_of(labels: "pd.Index[Any]", step: int | str | None, ranks: Integers
         step = step or 1
     if int(ticks.max()) - int(ticks.min()) >= 2**62:
         raise UnorderedTimes("its values are too far apart to count steps between them")
-    ticks = ticks - ticks.min()
+    origin = int(ticks.min())
+    ticks = ticks - origin
     size = 1 if isinstance(step, str) else step or int(np.gcd.reduce(ticks)) or 1
     if (ticks % size).any():
         raise InputError(f"step={step} does not fit the times {listing(labels[ticks % size != 0], 3)}; leave it out")
-    return Calendar(
-        ticks // size, counted(size, unit, "categories" if unit == "category" else None) if unit else str(size)
-    )
+    return Calendar(ticks // size, unit, size, origin)
 
 
 def _ticks(labels: "pd.Index[Any]", step: int | str | None) -> tuple[Integers, str]:
     """Each label as a whole number of some unit, and that unit's name."""
-    if not isinstance(labels, pd.PeriodIndex | pd.DatetimeIndex) and labels.dtype.kind not in "iuf":
-        labels = _parsed(labels)
+    labels = _typed(labels)
     if isinstance(labels, pd.DatetimeIndex):
         return _date_ticks(labels, step)
     if isinstance(step, str):
@@ -78,12 +102,17 @@ def _ticks(labels: "pd.Index[Any]", step: int | str | None) -> tuple[Integers, s
     return _text_ticks([label.strip().lower() for label in labels])
 
 
-def _parsed(labels: "pd.Index[Any]") -> "pd.Index[Any]":
+def _typed(labels: "pd.Index[Any]") -> "pd.Index[Any]":
     """Objects and text as dates or numbers where they plainly are; other text as it is."""
+    if isinstance(labels, pd.PeriodIndex | pd.DatetimeIndex) or labels.dtype.kind in "iuf":
+        return labels
     values = labels.tolist()
-    if all(isinstance(value, int | float) for value in values):
-        numbers: pd.Index[Any] = pd.Index(values, dtype=np.int64 if type(values[0]) is bool else None)
-        return numbers
+    if all(isinstance(value, numbers.Real | decimal.Decimal) for value in values):
+        if not all(abs(value) < 2**62 for value in values):
+            raise UnorderedTimes("its values are too large to count steps between them")
+        is_whole = all(value == int(value) for value in values)
+        typed: pd.Index[Any] = pd.Index(np.array(values, dtype=np.int64 if is_whole else float))
+        return typed
     is_text = all(isinstance(value, str) for value in values)
     try:
         if all(isinstance(value, datetime.date) for value in values):
@@ -122,7 +151,13 @@ def _number_ticks(labels: "pd.Index[Any]", step: int | None) -> tuple[Integers, 
 
 
 def _packed_date_layout(ticks: Integers) -> str | None:
-    for layout, base, last in (("YYYYQ", 10, 4), ("YYYYMM", 100, 12), ("YYYYMMDD", 10_000, 1231)):
+    for layout, base, last in (
+        ("YYYYQ", 10, 4),
+        ("YYYYMM", 100, 12),
+        ("YYYYWW", 100, 53),
+        ("YYYYDDD", 1000, 366),
+        ("YYYYMMDD", 10_000, 1231),
+    ):
         year, rest = np.divmod(ticks, base)
         plausible = (year >= 1800) & (year <= 2200) & (rest >= 1) & (rest <= last)
         several = len(np.unique(rest)) > 1 and (len(np.unique(year)) > 1 or layout == "YYYYMMDD")
@@ -137,7 +172,7 @@ def _text_ticks(labels: list[str]) -> tuple[Integers, str]:
         if len(matches) == len(labels):
             parts = [_MONTHS.index(m["part"]) + 1 if m["part"] in _MONTHS else int(m["part"]) for m in matches]
             return np.array([int(match["year"]) * per_year for match in matches]) + np.array(parts), unit
-    numbered = [match for label in labels if (match := re.fullmatch(r"([^\d]+)(\d{1,9})", label))]
+    numbered = [match for label in labels if (match := re.fullmatch(_NUMBERED, label))]
     if len(numbered) == len(labels) and len({match[1] for match in numbered}) == 1:  # wave1, wave2, ...
         return np.array([int(match[2]) for match in numbered], dtype=np.int64), ""
     raise UnorderedTimes(f"its labels ({listing(labels, 3)}) are not in one known form, such as 2001Q1 or 2001-03-31")
@@ -157,7 +192,7 @@ def _date_ticks(dates: pd.DatetimeIndex, step: int | str | None) -> tuple[Intege
     if step == "B":
         if not np.is_busday(days).all():
             raise InputError("step='B' counts weekdays, but some dates fall on a weekend; use step='D'")
-        return np.busday_count(days.min(), days).astype(np.int64), "weekday"
+        return np.busday_count(np.datetime64("1970-01-05"), days).astype(np.int64), "weekday"
     if step in ("D", "W"):  # day 0 is a Thursday
         return (days.astype(np.int64) + 3) // (7 if step == "W" else 1), _UNIT_NAMES[step]
     return days.astype("datetime64[M]").astype(np.int64) // {"M": 1, "Q": 3, "Y": 12}[step], _UNIT_NAMES[step]

@@ -1,20 +1,24 @@
 """A solved regression with its rows: all that a covariance or a diagnostic reads."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from panelcraft import _core
 from panelcraft.arrays import Floats
 from panelcraft.data.columns import Columns
 from panelcraft.data.rows import Rows
 from panelcraft.errors import InputError, counted
-from panelcraft.numerics.least_squares import Solution
+from panelcraft.inference.estimate import Covariance, Estimate
+from panelcraft.numerics.effects import Effects
+from panelcraft.numerics.least_squares import Solution, spread
 from panelcraft.numerics.transform import Transformed
 
 
 @dataclass(frozen=True, eq=False)
-class Regression:
+class Regression(Estimate):
     data: Transformed
     rows: Rows
     solution: Solution
@@ -22,6 +26,7 @@ class Regression:
     def __post_init__(self) -> None:
         if self.df_resid <= 0:
             effects = f" and {counted(self.data.rank, 'absorbed effect')}" if self.data.rank else ""
+            effects += "" if self.data.rank_is_exact else " (an upper bound)"
             raise InputError(
                 f"{counted(self.rows.nobs, 'observation')} leave no degrees of freedom after "
                 f"{counted(len(self.solution.params), 'coefficient')}{effects}; use more rows or a smaller model"
@@ -29,12 +34,15 @@ class Regression:
 
     @property
     def parameters(self) -> int:
-        """K: the coefficients, and the rank of the absorbed effects."""
         return len(self.solution.params) + self.data.rank
 
     @property
-    def df_resid(self) -> int:
-        return self.rows.nobs - self.parameters
+    def absorbed(self) -> Effects:
+        return self.data.absorbed
+
+    @property
+    def effects_rank(self) -> int:
+        return self.data.rank
 
     @property
     def variance(self) -> float:
@@ -42,12 +50,29 @@ class Regression:
 
     @cached_property
     def residuals(self) -> Floats:
-        """Not weighted."""
         if self.solution.rss == 0:
             return np.zeros(len(self.rows))
         return self.data.columns.times(self.solution.residual)
 
     def influence(self) -> tuple[Columns, Floats]:
-        """The columns V and loadings L that the estimate depends on: b - beta = sum of w e v'L."""
-        used = np.flatnonzero(self.solution.influence.any(axis=1))
-        return self.data.columns.pick(used), self.solution.influence[used]
+        used = np.flatnonzero(self.solution.basis.any(axis=1))
+        return self.data.columns.pick(used), self.solution.basis[used]
+
+    def classical(self) -> Covariance:
+        core, frame = self.solution.core, self.solution.frame
+        if self.rows.is_weighted_by("uncertainty"):
+            return Covariance(core, frame, math.inf, "from the known uncertainties", "none; not rescaled by s^2")
+        return Covariance(
+            self.variance * core, frame, self.df_resid, "classical (iid)", f"s^2 = RSS/(n-K), K = {self.parameters:,}"
+        )
+
+    def leverage(self) -> Floats:
+        return self.rows.weighted(_core.squared_row_norms(self.data.columns.core, self.solution.basis))
+
+    def original_outcome(self) -> Floats:
+        return self.data.original(spread([self.solution.outcome], np.ones(1), self.solution.width))
+
+    def model_residuals(self) -> Floats:
+        """y - X b, less the effects only if they were absorbed whole."""
+        is_partial = self.data.effects and not self.absorbed
+        return self.data.original(self.solution.residual) if is_partial else self.residuals

@@ -4,25 +4,33 @@ import numpy as np
 
 from panelcraft.arrays import Floats
 from panelcraft.errors import InputError, counted
-from panelcraft.inference.covariance import Covariance
 from panelcraft.inference.distributions import Reference, wald_form
+from panelcraft.inference.estimate import Covariance
 from panelcraft.inference.hypothesis import Hypothesis
 
-_ZERO_EIGENVALUE = 1e-13  # on the scale of correlations
+_ZERO_EIGENVALUE = 1e-13  # relative to the largest entry of the covariance's core
 
 
 def wald_statistic(params: Floats, covariance: Covariance, hypothesis: Hypothesis) -> tuple[float, Reference]:
-    matrix = hypothesis.matrix
-    # The error that each restriction would have if nothing cancelled in it.
-    scale = np.abs(matrix) @ np.sqrt(np.abs(np.diag(covariance.matrix)))
-    scale[scale == 0] = 1
-    scaled = matrix / scale[:, None]
-    values, vectors = np.linalg.eigh(scaled @ covariance.matrix @ scaled.T)
-    rank = int(min(float(np.sum(values > _ZERO_EIGENVALUE * max(values.max(), 1))), covariance.max_rank))
+    matrix, values = _eliminated(hypothesis, np.linalg.norm(covariance.frame, axis=0))
+    directions, triangle = np.linalg.qr(covariance.frame @ matrix.T)
+    roots, vectors = np.linalg.eigh(directions.T @ covariance.core @ directions)
+    rank = int(min(float(np.sum(roots > _ZERO_EIGENVALUE * np.abs(covariance.core).max())), covariance.max_rank))
     if rank < len(matrix):
         raise InputError(
             f"{counted(len(matrix), 'restriction')} cannot be tested with errors {covariance.label}, whose "
             f"covariance has rank {rank} on them; test fewer, or use another covariance"
         )
-    distances = vectors.T @ ((matrix @ params - hypothesis.values) / scale)
-    return wald_form(float(np.sum(distances**2 / values)), len(matrix), covariance.df)
+    distances = vectors.T @ np.linalg.solve(triangle.T, matrix @ params - values)
+    return wald_form(float(np.sum(distances**2 / roots)), len(matrix), covariance.df)
+
+
+def _eliminated(hypothesis: Hypothesis, scale: Floats) -> tuple[Floats, Floats]:
+    """The same restrictions in echelon form, so that a coefficient with a large error dominates only one of them."""
+    rows = np.column_stack([hypothesis.matrix, hypothesis.values])
+    for i, row in enumerate(rows):
+        pivot = np.argmax(np.abs(row[:-1]) * scale)
+        row /= row[pivot]
+        later = i + 1 + np.flatnonzero(rows[i + 1 :, pivot])
+        rows[later] -= np.outer(rows[later, pivot], row)
+    return rows[:, :-1], rows[:, -1]

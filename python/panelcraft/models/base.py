@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Generic, TypeVar
 
 from panelcraft.data.formula.evaluate import Context
+from panelcraft.data.panel import require_keys
 from panelcraft.data.sample import Design, Sample
 from panelcraft.data.specification import Names, Specification
-from panelcraft.errors import InputError, listing, warn
+from panelcraft.errors import InputError, by_reason, listing, warn
 from panelcraft.inference.covariance import covariance_of
 from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.regression import Regression
@@ -23,6 +24,7 @@ class Estimator(ABC, Generic[R]):
     _takes_effects: ClassVar[bool] = False
     _takes_instruments: ClassVar[bool] = False
     _default_cov: ClassVar[str] = "iid"
+    _needs_panel: ClassVar[bool] = False
 
     def __init__(self, formula: str, data: Any, context: Context | None, **weighting: str | None) -> None:
         self._specification = Specification.of(formula, data, context, **weighting)
@@ -31,6 +33,9 @@ class Estimator(ABC, Generic[R]):
             raise InputError(f"{name} does not absorb effects; remove the part after '|', or use FixedEffects")
         if parsed.endogenous and not self._takes_instruments:
             raise InputError(f"{name} does not take instruments; remove the last part of the formula")
+
+        if self._needs_panel:
+            require_keys(self._specification.keys, name)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._specification.formula.text!r})"
@@ -63,6 +68,7 @@ def require_variation(data: Transformed, design: Design) -> None:
         raise InputError(
             f"the outcome {design.names[-1]!r} has no variation left after absorbing "
             f"{listing(effect.term.label for effect in data.absorbed.members)}; absorb fewer effects"
+            + ("" if data.effects.weights is None else ", or check for extreme weights")
         )
 
 
@@ -79,8 +85,8 @@ def dropped_columns(
         for j in wanted
         if j not in kept
     }
-    for reason in dict.fromkeys(reasons.values()):
-        warn(f"dropped {listing((name for name in reasons if reasons[name] == reason), 10)}: {reason}")
+    if reasons:
+        warn(f"dropped {by_reason(reasons)}")
     return reasons
 
 

@@ -12,19 +12,27 @@ from panelcraft.numerics.transform import Factor
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A linear estimate. Its matrices have one row per column of the factorised V, so they serve any estimator."""
+    """A linear estimate, in terms of the columns of the factorised V, so that it serves any estimator.
+
+    b - beta = frame' (sum over rows of w e basis'v). Covariances are built between `basis` and `frame`, where they
+    are well conditioned however collinear the regressors are.
+    """
 
     regressors: list[int]
     outcome: int
     params: Floats
-    bread: Floats  # the classical covariance, over s^2
-    influence: Floats  # b - beta = sum over rows of w e v' influence
     basis: Floats  # V basis is orthonormal, and spans what the residuals are orthogonal to
+    frame: Floats
+    core: Floats  # the classical covariance is s^2 frame' core frame; the identity for least squares
     rss: float  # weighted; exactly zero for a fit that is exact to rounding
 
     @property
+    def bread(self) -> Floats:
+        return self.frame.T @ self.core @ self.frame
+
+    @property
     def width(self) -> int:
-        return len(self.influence)
+        return len(self.basis)
 
     @property
     def residual(self) -> Floats:
@@ -45,10 +53,9 @@ def least_squares(factor: Factor, regressors: Sequence[int], outcome: int) -> So
     kept = [column for column in independent if column != outcome]
     triangle = factor.block([*kept, outcome])
     inverse = _core.invert_triangle(triangle[:-1, :-1])
-    bread, width = inverse @ inverse.T, len(factor.noise)
     rss = float(triangle[-1, -1] ** 2) if outcome in independent else 0.0
     params = solve_triangle(triangle[:-1, :-1], triangle[:-1, -1])
-    return Solution(kept, outcome, params, bread, spread(kept, bread, width), spread(kept, inverse, width), rss)
+    return Solution(kept, outcome, params, spread(kept, inverse, len(factor.noise)), inverse.T, np.eye(len(kept)), rss)
 
 
 def solve_triangle(triangle: Floats, right: Floats) -> Floats:

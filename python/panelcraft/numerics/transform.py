@@ -23,12 +23,17 @@ class Factor:
     triangle: Floats
     noise: Floats
 
+    @classmethod
+    def of(cls, columns: Columns, weights: Floats | None, noise: Floats | None = None) -> "Factor":
+        triangle = columns.triangle(weights)
+        return Factor(triangle, _core.DATA_PRECISION * np.linalg.norm(triangle, axis=0) if noise is None else noise)
+
     def block(self, columns: Sequence[int]) -> Floats:
         """The triangle of these columns alone, in this order."""
         size = len(columns)
-        if list(columns) == list(range(size)):
+        if list(columns) == list(range(size)) and size <= len(self.triangle):
             return self.triangle[:size, :size]
-        return _core.retriangulate(self.triangle[:, columns])
+        return _core.retriangulate(self.triangle[:, list(columns)])
 
     def independent(self, columns: Sequence[int]) -> list[int]:
         """Those of these columns that the ones before them do not span."""
@@ -50,7 +55,6 @@ class Transformed(Factor):
     effects: Effects
     table: Floats
     squares: Floats  # of X's columns, weighted
-    centred_squares: Floats
     rank: int = 0  # of the effects, if they were absorbed whole
     rank_is_exact: bool = True
 
@@ -79,14 +83,26 @@ def absorb(columns: Columns, effects: Effects) -> Transformed:
     table = fit["table"][:, : len(columns)]
     return Transformed(
         triangle,
-        fit["noise"],
+        fit["noise"] + columns.added_noise(effects.weights),
         values,
         effects,
         table,
         fit["squares"],
-        fit["centred_squares"],
         fit["rank"],
         fit["rank_is_exact"],
+    )
+
+
+def subtract(columns: Columns, effects: Effects, table: Floats, squares: Floats) -> Transformed:
+    """The columns less D table, for any table. `squares` are their weighted sums of squares."""
+    values, triangle = _subtract(columns, effects, np.pad(table, ((0, 0), (0, -len(columns) % _core.TABLE_LANES))))
+    return Transformed(
+        triangle,
+        _core.DATA_PRECISION * np.sqrt(squares) + columns.added_noise(effects.weights),
+        values,
+        effects,
+        table,
+        squares,
     )
 
 

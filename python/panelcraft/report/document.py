@@ -8,7 +8,13 @@ from typing import Any
 
 import pandas as pd
 
-_HEADINGS = {"std_error": "std. error", "p_value": "p-value", "conf_low": "lower", "conf_high": "upper"}
+_HEADINGS = {
+    "std_dev": "std. dev.",
+    "std_error": "std. error",
+    "p_value": "p-value",
+    "conf_low": "lower",
+    "conf_high": "upper",
+}
 
 
 @dataclass(frozen=True)

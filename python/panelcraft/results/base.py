@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,9 +10,9 @@ import pandas as pd
 
 from panelcraft.arrays import Floats
 from panelcraft.data.formula.encoding import INTERCEPT
-from panelcraft.errors import InputError, check_probability, counted, listing
-from panelcraft.inference.covariance import Covariance
+from panelcraft.errors import InputError, by_reason, check_probability, counted, listing
 from panelcraft.inference.distributions import critical_value, two_sided_pvalues
+from panelcraft.inference.estimate import Covariance
 from panelcraft.inference.hypothesis import Hypothesis
 from panelcraft.inference.wald import wald_statistic
 from panelcraft.report.document import Document, Fact, Grid
@@ -30,10 +30,13 @@ class Dropped:
         The number of rows for each reason, such as "missing" or "singleton".
     columns
         The reason for each dropped term.
+    entities
+        The reason for each entity that could not have a regression of its own.
     """
 
     rows: dict[str, int] = field(default_factory=dict)
     columns: dict[str, str] = field(default_factory=dict)
+    entities: dict[Hashable, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -94,6 +97,7 @@ class Result(Printable):
         return self._wald(Hypothesis.parse(hypothesis, self._names, self._dropped.columns))
 
     def summary(self, level: float = 0.95) -> Summary:
+        check_probability("level", level)
         letter, percent = "z" if math.isinf(self._covariance.df) else "t", f"{100 * level:.10g}%"
         headings = ("estimate", "std. error", letter, "p-value", f"{percent} lower", f"{percent} upper")
         coefficients = Grid("coefficients", self.tidy(level), headings=headings)
@@ -131,6 +135,8 @@ class Result(Printable):
         if columns:
             wording = "; ".join(f"{name} ({reason})" for name, reason in columns.items())
             facts.append(Fact("dropped_columns", "Terms dropped", columns, wording))
+        if entities := self._dropped.entities:
+            facts.append(Fact("dropped_entities", "Entities dropped", entities, by_reason(entities)))
         return facts
 
     def _covariance_facts(self) -> list[Fact]:

@@ -7,6 +7,8 @@ import numpy as np
 
 from panelcraft import _core
 from panelcraft.arrays import Floats
+from panelcraft.data.rows import GroupRows
+from panelcraft.data.sample import Design
 from panelcraft.inference.regression import Regression
 from panelcraft.numerics.least_squares import spread
 
@@ -22,15 +24,18 @@ class Goodness:
     within_is_absorbed: bool = False
 
 
-def goodness_of(regression: Regression, has_intercept: bool) -> Goodness:
+def goodness_of(regression: Regression, design: Design) -> Goodness:
     data, rows, solution = regression.data, regression.rows, regression.solution
-    is_centred = has_intercept or data.absorbed.has_dummies
-    y = data.original(spread([solution.outcome], np.ones(1), solution.width))
+    is_centred = design.has_intercept or data.absorbed.has_dummies
+    y = regression.original_outcome()
     index = data.original(spread(solution.regressors, solution.params, solution.width))  # X b, without the effects
     rss = solution.rss if data.absorbed or not data.effects else _squares(y - index, rows.weights)
     total = _squares(y - np.average(y, weights=rows.weights) if is_centred else y, rows.weights)
     rsquared = 1 - rss / total if total > data.noise[solution.outcome] ** 2 else math.nan
     adjusted = 1 - (1 - rsquared) * (rows.nobs - is_centred) / regression.df_resid
+
+    if design.difference or isinstance(rows, GroupRows):  # the other measures are about the rows in levels
+        return Goodness(rsquared, adjusted, is_centred)
 
     within = between = math.nan
     entity = rows.keys.entity if rows.keys else data.absorbed.members[0].groups if data.absorbed else None

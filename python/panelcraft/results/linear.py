@@ -1,26 +1,20 @@
 """The result of a linear regression, on transformed data or not."""
 
-import copy
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import ClassVar
 
-import numpy as np
 import pandas as pd
 
 from panelcraft.arrays import Floats
-from panelcraft.data.sample import Design
-from panelcraft.data.specification import Names
+from panelcraft.data.rows import Rows
 from panelcraft.errors import InputError
-from panelcraft.inference.covariance import covariance_of
 from panelcraft.inference.distributions import Reference
-from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.regression import Regression
-from panelcraft.numerics.least_squares import spread
 from panelcraft.report.document import Fact, Grid, cell_text
-from panelcraft.results.base import Result
+from panelcraft.results.fitted import FittedResult
 from panelcraft.results.goodness import Goodness, goodness_of
 from panelcraft.results.prediction import Predictor
 from panelcraft.results.recovered import recovered_effects
@@ -29,25 +23,11 @@ from panelcraft.results.tests import TestResult
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LinearResult(Result):
-    """A fitted linear model. It holds its own copy of the transformed data; see `without_data`."""
+class LinearResult(FittedResult[Regression]):
+    """A fitted linear model."""
 
     rss: float
-    _design: Design
-    _held: Regression | None
     _has_known_variance: bool = False
-
-    @property
-    def resid(self) -> "pd.Series[float]":
-        """The outcome less `fitted`, not weighted, on the rows used and in the caller's order."""
-        return self._by_row(self._residuals(), "resid")
-
-    @property
-    def fitted(self) -> "pd.Series[float]":
-        """The fitted values, absorbed effects included."""
-        solution = self._regression.solution
-        outcome = self._regression.data.original(spread([solution.outcome], np.ones(1), solution.width))
-        return self._by_row(outcome - self._residuals(), "fitted")
 
     @property
     def effects(self) -> dict[str, "pd.Series[float]"]:
@@ -85,57 +65,37 @@ class LinearResult(Result):
         null = "the model is right and the uncertainties explain all scatter"
         return TestResult._of("Goodness of fit", null, self.rss, Reference("chi2", self.df_resid))
 
-    def predict(self, new: Any) -> "pd.Series[float]":
-        """One value per row of a frame or Panel: NaN where an input is missing or the fit cannot tell."""
-        return self._predictor.predict(new)
-
-    def with_cov(
-        self, cov: str | None = None, *, cluster: Names | None = None, lags: int | None = None, clip: bool = True
-    ) -> Self:
-        """The same estimates with another covariance, without refitting. The arguments are those of `fit`."""
-        options = CovarianceOptions.of(cov, cluster, lags, clip, self._regression.rows.source_keys)
-        return replace(self, _covariance=covariance_of(self._regression, options))
-
-    def without_data(self) -> Self:
-        """A copy that holds nothing per row. It still prints, tests hypotheses and predicts."""
-        light = copy.copy(self)
-        for name in self._KEPT_WITHOUT_DATA:
-            getattr(light, name)
-        object.__setattr__(light, "_held", None)
-        return light
-
-    _KEPT_WITHOUT_DATA = ("_effects", "_goodness", "_predictor", "_sample_facts")
+    _KEPT_WITHOUT_DATA: ClassVar[tuple[str, ...]] = (*FittedResult._KEPT_WITHOUT_DATA, "_effects", "_goodness")
 
     @property
-    def _regression(self) -> Regression:
-        if self._held is None:
-            raise InputError("this needs the rows of the fit, which without_data() left out; use the full result")
-        return self._held
+    def _estimate(self) -> Regression:
+        return self._data
+
+    @property
+    def _rows(self) -> Rows:
+        return self._data.rows
 
     @cached_property
     def _effects(self) -> dict[str, "pd.Series[float]"]:
-        return recovered_effects(self._regression)
+        return recovered_effects(self._data)
 
     @cached_property
     def _goodness(self) -> Goodness:
-        return goodness_of(self._regression, self._design.has_intercept)
+        return goodness_of(self._data, self._design)
 
     @cached_property
     def _predictor(self) -> Predictor:
-        return Predictor.of(self._design, self._regression)
+        return Predictor.of(self._design, self._data)
 
     @cached_property
     def _sample_facts(self) -> list[Fact]:
-        return sample_facts(self._regression.rows, self._regression.data)
+        return sample_facts(self._data.rows, self._data.data)
 
     def _residuals(self) -> Floats:
-        return self._regression.residuals
+        return self._data.model_residuals()
 
-    def _by_row(self, values: Floats, name: str) -> "pd.Series[float]":
-        return pd.Series(values, self._regression.rows.index, name=name, copy=True)
-
-    def _header(self) -> list[Fact]:
-        return [Fact("formula", "Formula", self._design.formula.text), *self._sample_facts, *self._facts]
+    def _outcome(self) -> Floats:
+        return self._data.original_outcome()
 
     def _details(self) -> list[Sequence[Fact] | Grid]:
         fit = self._goodness

@@ -1,5 +1,6 @@
 """Predictions on new rows, with the encoding and the effects of the fitted sample."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from panelcraft.arrays import Floats
-from panelcraft.data.formula.encoding import encode
+from panelcraft.data.formula.encoding import differenced, encode
 from panelcraft.data.formula.evaluate import Evaluator
-from panelcraft.data.formula.tree import EffectTerm
+from panelcraft.data.formula.tree import EffectTerm, Node
 from panelcraft.data.groups import Groups
-from panelcraft.data.panel import table_and_keys
+from panelcraft.data.panel import require_keys, table_and_keys
 from panelcraft.data.sample import Design
 from panelcraft.errors import counted, listing, warn
 from panelcraft.inference.regression import Regression
 from panelcraft.numerics.least_squares import null_combinations, spread
 
 _PROBES = 2
-_PROBE_TOLERANCE = 1e-6  # of a probe's terms, which are scaled to be of order one
+_NULL_TOLERANCE = 1e-6  # the solver's error grows across a weakly connected graph
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,11 @@ class LevelValues:
     term: EffectTerm
     labels: "pd.Index[Any]"
     values: Floats  # levels x [dummy, slopes] x [estimate, probes]
+    on_regressors: bool = False  # the slopes are those of the design's regressors, and there is no dummy
+
+    @classmethod
+    def of(cls, groups: Groups, values: Floats, on_regressors: bool = False) -> "LevelValues":
+        return cls(EffectTerm((Node.column(groups.name),)), groups.labels, values, on_regressors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +44,7 @@ class Predictor:
     design: Design
     coefficients: Floats  # the design's regressors x [estimate, probes]
     effects: tuple[LevelValues, ...] = ()
+    tolerances: Floats | float = 1e-9  # for each probe, relative to its terms, which are scaled to be of order one
 
     @classmethod
     def of(cls, design: Design, regression: Regression) -> "Predictor":
@@ -47,20 +54,31 @@ class Predictor:
         sizes = np.sqrt(data.squares[dropped] / regression.rows.total_weight)
         mix = rng.standard_normal((len(dropped), _PROBES)) / np.where(sizes > 0, sizes, 1)[:, None]
         probes = null_combinations(data, solution.regressors, dropped) @ mix
+        # A dropped column is spanned only to within its noise, which a single row can exceed many times over.
+        tolerances = np.full(
+            _PROBES, 100 * np.max(data.noise @ np.abs(probes)) / math.sqrt(regression.rows.total_weight)
+        )
         coefficients = np.column_stack([spread(solution.regressors, solution.params, solution.width), probes])
         effects: tuple[LevelValues, ...] = ()
         if absorbed := data.absorbed:
             table = np.column_stack(
-                [data.table @ solution.residual, absorbed.null_vectors(rng, _PROBES) - data.table @ probes]
+                [data.table @ solution.residual, -data.table @ probes, absorbed.null_vectors(rng, _PROBES)]
             )
+            coefficients = np.pad(coefficients, ((0, 0), (0, _PROBES)))
+            tolerances = np.append(tolerances, [_NULL_TOLERANCE] * _PROBES)
             pairs = zip(absorbed.members, absorbed.by_level(table), strict=True)
             effects = tuple(LevelValues(effect.term, effect.groups.labels, values) for effect, values in pairs)
-        return cls(design, coefficients[design.regressors], effects)
+        return cls(design, coefficients[design.regressors], effects, tolerances)
 
     def predict(self, data: Any) -> "pd.Series[float]":
         table, keys = table_and_keys(data)
+        keys = keys.on_timeline(self.design.timeline) if keys else None
         evaluator = Evaluator(table, keys, self.design.context)
-        columns = encode([self.design.recipes[j] for j in self.design.regressors], self.design.levels, evaluator)
+        recipes = [self.design.recipes[j] for j in self.design.regressors]
+        columns = encode(recipes, self.design.levels, evaluator)
+        if periods := self.design.difference:
+            purpose = "predicting changes"
+            columns = differenced(columns, recipes, require_keys(keys, purpose).lagged_rows(periods, purpose))
         total = np.zeros((table.rows, self.coefficients.shape[1]))
         size = np.ones_like(total)
         unseen = {node.label: _unseen(evaluator.groups(node), labels) for node, labels in self._levels_used.items()}
@@ -76,16 +94,17 @@ class Predictor:
                 groups = Groups.combined([evaluator.groups(node) for node in effect.term.ids])
                 unseen[effect.term.id_label] = _unseen(groups, effect.labels)
                 levels = groups.locate_in(effect.labels)
-                slopes = [evaluator.numbers(slope)[:, None] for slope in effect.term.slopes]
-                for j, slope in enumerate([np.ones(1), *slopes] if effect.term.dummies else slopes):
-                    add(np.where(levels[:, None] < 0, np.nan, effect.values[levels, j]) * slope)
+                slopes = [np.ones(1)] * effect.term.dummies + [evaluator.numbers(slope) for slope in effect.term.slopes]
+                for j, slope in enumerate(columns if effect.on_regressors else slopes):
+                    add(np.where(levels[:, None] < 0, np.nan, effect.values[levels, j]) * slope[:, None])
 
         for name, labels in unseen.items():
             if len(labels):
                 warn(
-                    f"{name!r} has levels that are not in the fitted sample ({listing(labels)}); their rows predict NaN"
+                    f"{name!r} has levels that are not in the fitted sample ({listing(labels)}), so their rows predict "
+                    "NaN; ids must also have the fitted type, since 1 and '1' differ"
                 )
-        undetermined = (np.abs(total[:, 1:]) > _PROBE_TOLERANCE * size[:, 1:]).any(axis=1)
+        undetermined = (np.abs(total[:, 1:]) > self.tolerances * size[:, 1:]).any(axis=1)
         if undetermined.any():
             warn(
                 f"the fit does not determine {counted(int(undetermined.sum()), 'prediction')}, given as NaN: "
@@ -98,7 +117,7 @@ class Predictor:
         )
 
     @property
-    def _levels_used(self) -> dict[Any, "pd.Index[Any]"]:
+    def _levels_used(self) -> dict[Node, "pd.Index[Any]"]:
         formula = self.design.formula
         factors = {factor for term in (*formula.regressors, *formula.endogenous) for factor in term}
         return {node: labels for node, labels in self.design.levels.items() if node in factors}

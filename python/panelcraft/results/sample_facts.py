@@ -1,6 +1,6 @@
 """The lines of a summary that describe the sample."""
 
-from panelcraft.data.rows import Rows
+from panelcraft.data.rows import GroupRows, Rows
 from panelcraft.errors import counted
 from panelcraft.numerics.transform import Transformed
 from panelcraft.report.document import Fact
@@ -10,6 +10,7 @@ _WEIGHTS = {"weights": "precision weights", "frequency": "counts of rows", "unce
 
 def sample_facts(rows: Rows, data: Transformed | None = None) -> list[Fact]:
     facts = [Fact("nobs", "Observations", rows.nobs)]
+    rows = rows.parent if isinstance(rows, GroupRows) else rows
     if keys := rows.keys:
         entity, counts = keys.entity, keys.entity.counts
         sizes = (

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
+import pandas as pd
+
 from panelcraft.inference.distributions import Reference
 from panelcraft.report.document import Document, Fact, Grid, cell_text, pvalue_text
 from panelcraft.report.summary import Printable, Summary
@@ -68,3 +70,28 @@ class TestResult(Printable):
         return Fact(
             key, label, value, f"{cell_text(self.stat)}, p-value {pvalue_text(self.pvalue)}, from {self.p_source}"
         )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison(TestResult):
+    """A test that some estimators agree, with their estimates side by side."""
+
+    _estimates: pd.DataFrame
+    _errors: pd.DataFrame
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """Terms by estimators."""
+        return self._estimates.copy()
+
+    @property
+    def std_errors(self) -> pd.DataFrame:
+        return self._errors.copy()
+
+    def _details(self) -> list[Sequence[Fact] | Grid]:
+        columns: dict[str, pd.Series[float]] = {}
+        headings = []
+        for name in self._estimates.columns:
+            columns |= {name: self._estimates[name], f"{name}_std_error": self._errors[name]}
+            headings += [name.replace("_", " "), "std. error"]
+        return [Grid("estimates", pd.DataFrame(columns), headings=tuple(headings))]

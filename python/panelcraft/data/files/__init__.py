@@ -43,8 +43,10 @@ def read(  # type: ignore[misc]
         raise InputError(f"read takes the path of a file, not {type(path).__name__}; give a frame to Panel instead")
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
-    if delimiter is not None and (not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n'):
-        raise InputError(f"delimiter must be one character, such as ';', not {delimiter!r}")
+    if delimiter is not None and (
+        not isinstance(delimiter, str) or len(delimiter.encode()) != 1 or delimiter in '"\r\n'
+    ):
+        raise InputError(f"delimiter must be one ASCII character, such as ';', not {delimiter!r}")
     if entity is None and (time is not None or step is not None):
         raise InputError("a time column needs an entity column too; name it with entity= (--entity)")
     try:

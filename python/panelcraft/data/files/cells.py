@@ -9,10 +9,10 @@ import pandas as pd
 
 from panelcraft.errors import InputError
 
-# In a column that is otherwise numeric. In a column of words only an empty cell is missing: NA is also Namibia.
 MISSING_MARKS = frozenset(["", ".", "..", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None", "<NA>"])
 
 _ZERO_PADDED = re.compile(r"0[0-9]+")
+_SHORT_CODE = re.compile(r"[A-Z][A-Z0-9]{1,4}")
 _EXACT_INTEGERS = 2**53
 
 
@@ -51,10 +51,6 @@ def decimal_mark(columns: Iterable[Iterable[str]], delimiter: str) -> str | None
     return next(iter(proofs), None)
 
 
-def is_zero_padded(cell: str) -> bool:
-    return bool(_ZERO_PADDED.fullmatch(cell.strip()))
-
-
 def converted(column: "pd.Series[Any]", decimal: str, is_id: bool) -> "pd.Series[Any]":
     """Numbers if every cell is one or marks a missing one; otherwise text without stray spaces."""
     codes, distinct = column.factorize()
@@ -64,11 +60,18 @@ def converted(column: "pd.Series[Any]", decimal: str, is_id: bool) -> "pd.Series
         plain = [None if cell in MISSING_MARKS else cell.translate(_TO_PLAIN[decimal]) for cell in cells]
         values = _numbers(plain)
         # Codes such as 007, and ids such as 1.1 and 1.10 that are one number, stay text.
-        is_code = bool(present) and all(map(str.isdecimal, present)) and any(map(is_zero_padded, present))
-        if not is_code and not (is_id and len(values.dropna().unique()) < len(set(present))):
+        is_code = bool(present) and all(map(str.isdecimal, present)) and any(map(_ZERO_PADDED.fullmatch, present))
+        spellings = {re.sub(r"[.,]0*$", "", cell) for cell in present}
+        if not is_code and not (is_id and len(values.dropna().unique()) < len(spellings)):
             return _by_code(values, codes)
-        cells = ["" if cell in MISSING_MARKS else cell for cell in cells]
-    return _by_code(pd.Series([cell or None for cell in cells]), codes)
+        marks = MISSING_MARKS
+    elif all(cell.lower() in ("true", "false") for cell in present):
+        return _by_code(
+            pd.Series([np.nan if cell in MISSING_MARKS else float(cell.lower() == "true") for cell in cells]), codes
+        )
+    else:  # None can be a category, and among codes such as US or APAC, NA is Namibia or North America
+        marks = MISSING_MARKS - {"None"} - ({"NA"} if all(map(_SHORT_CODE.fullmatch, present)) else set())
+    return _by_code(pd.Series([None if cell in marks else cell for cell in cells]), codes)
 
 
 def _numbers(cells: list[str | None]) -> "pd.Series[Any]":

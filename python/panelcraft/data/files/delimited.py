@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from panelcraft.data.files.cells import converted, decimal_mark, is_zero_padded
+from panelcraft.data.files.cells import converted, decimal_mark
 from panelcraft.errors import InputError, counted, suggestion
 
 _DELIMITERS = ",;\t|"
@@ -37,10 +37,11 @@ def read_delimited(text: str, delimiter: str | None, decimal: str | None, *ids: 
     mark = decimal or decimal_mark((column for name, column in cells.items() if name not in ids), delimiter)
     # Only plain numbers with a decimal point can be left to pandas' fast conversion.
     plain = mark == "." or (mark is None and delimiter != ";")
-    as_text = [name for name in names if not plain or name in ids or any(map(is_zero_padded, cells.get(name, ())))]
+    as_text = [name for name in names if not plain or name in ids]
     body = content.split(b"\n", header_line)[-1]
     frame = _parse(body, delimiter, names, as_text, content)
-    if doubtful := [name for name in names if name not in as_text and not _is_settled(frame[name])]:
+    padded = re.search(rb"[\n\t ,;|\"" + re.escape(delimiter.encode()) + rb"]0[0-9]", content) is not None
+    if doubtful := [name for name in names if name not in as_text and not _is_settled(frame[name], padded)]:
         as_text += doubtful
         frame[doubtful] = _parse(body, delimiter, names, doubtful, content, doubtful)[doubtful]
     if frame[names[-1]].isna().any():  # pandas pads a short row in silence
@@ -118,9 +119,13 @@ def _parse(
     return frame
 
 
-def _is_settled(column: "pd.Series[Any]") -> bool:
-    """Whether pandas' own reading stands: not text, and not floats that may have been long ids."""
-    return column.dtype.kind in "ib" or (column.dtype.kind == "f" and not (column.abs() >= 2**53).any())
+def _is_settled(column: "pd.Series[Any]", file_has_padded_numbers: bool) -> bool:
+    """Whether pandas' own reading stands: not text, and not numbers that may have been codes or long ids."""
+    if column.dtype.kind not in "if":
+        return column.dtype.kind == "b"
+    if file_has_padded_numbers and not (column % 1 > 0).any():
+        return False
+    return column.dtype.kind == "i" or not (column.abs() >= 2**53).any()
 
 
 def _without_rows(frame: pd.DataFrame, empty: "pd.Series[bool]") -> pd.DataFrame:

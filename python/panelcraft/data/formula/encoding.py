@@ -108,3 +108,17 @@ def encode(recipes: Sequence[Recipe], levels: Levels, evaluator: Evaluator) -> l
     ones = np.broadcast_to(1.0, evaluator.table.rows)
     with np.errstate(all="ignore"):
         return [reduce(np.multiply, (part(*p) for p in recipe.parts)) if recipe.parts else ones for recipe in recipes]
+
+
+def differenced(columns: Sequence[Floats], recipes: Sequence[Recipe], earlier: Codes) -> list[Floats]:
+    """Each column less its value in the row `earlier`; NaN where there is none. The intercept stays."""
+    unpaired = np.flatnonzero(earlier < 0)
+    rows = earlier.astype(np.intp)
+
+    def change(values: Floats) -> Floats:
+        result = values.take(rows)
+        result[unpaired] = np.nan
+        return np.subtract(values, result, out=result)
+
+    with np.errstate(all="ignore"):
+        return [change(values) if recipe.parts else values for values, recipe in zip(columns, recipes, strict=True)]

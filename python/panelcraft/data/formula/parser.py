@@ -57,7 +57,7 @@ class _FormulaParser(ExpressionParser):
         formula = Formula(self.text, outcome, tuple(right.terms), right.intercept is not False, right.intercept is True)
         if self.sees("|") and not self._instruments_follow():
             self.at += 1
-            formula = replace(formula, effects=self.effects())
+            formula = replace(formula, effects=self.effects(), writes_effects=True)
         if self.accept("|"):
             endogenous = self._terms_without_intercept()
             self.expect("~")

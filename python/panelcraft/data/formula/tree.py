@@ -57,6 +57,7 @@ class Formula:
     intercept: bool = True
     writes_intercept: bool = False  # has an explicit `1`, for the estimators that leave it out by default
     effects: tuple[EffectTerm, ...] = ()
+    writes_effects: bool = False  # has an effects part, even if only `0`
     endogenous: tuple[Term, ...] = ()
     instruments: tuple[Term, ...] = ()
 

@@ -5,7 +5,7 @@ from typing import Any
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.sample import Sample, build_sample
 from panelcraft.data.specification import Names
-from panelcraft.errors import check_flag, warn
+from panelcraft.errors import InputError, check_flag, warn
 from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.regression import Regression
 from panelcraft.models.base import Estimator, linear_fields, require_variation
@@ -87,6 +87,8 @@ class FixedEffects(Estimator[LinearResult]):
         check_flag("drop_singletons", drop_singletons)
         self._drop_singletons = drop_singletons
         if not self._specification.formula.effects:
+            if self._specification.formula.writes_effects:
+                raise InputError("'| 0' asks for no effects; use PooledOLS, or remove it to absorb the entities")
             self._specification = self._specification.with_effects("entity" if effects is None else effects)
         elif effects is not None:
             warn(f"effects={effects!r} is ignored, because the formula lists its own effects")

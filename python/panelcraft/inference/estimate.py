@@ -1,0 +1,112 @@
+"""An estimate as a sum of row contributions, which is all that a covariance needs to know."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from panelcraft.arrays import Floats
+from panelcraft.data.columns import Columns
+from panelcraft.data.rows import Rows
+from panelcraft.errors import InputError
+from panelcraft.inference.options import CovarianceOptions
+from panelcraft.numerics.effects import Effects
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """frame' core frame. The core is well conditioned, so joint tests keep their digits with collinear regressors."""
+
+    core: Floats
+    frame: Floats
+    df: float  # of t tests, and of the denominator of F tests; infinite for the normal distribution
+    label: str
+    adjustment: str = "none"  # the small-sample factor, in words
+    factor: float = 1.0  # its value, which `core` includes
+    max_rank: float = math.inf
+    options: CovarianceOptions | None = None  # None for an estimator's own
+    clusters: tuple[tuple[str, int], ...] = ()
+    notes: tuple[str, ...] = ()
+    floor: Floats | float = 0.0  # a variance below this is zero but for rounding
+
+    @classmethod
+    def of(
+        cls, matrix: Floats, df: float, label: str, adjustment: str = "none", max_rank: float = math.inf
+    ) -> "Covariance":
+        scale = np.sqrt(np.abs(np.diag(matrix)))
+        scale[scale == 0] = 1
+        return cls(matrix / np.outer(scale, scale), np.diag(scale), df, label, adjustment, max_rank=max_rank)
+
+    @cached_property
+    def matrix(self) -> Floats:
+        matrix = self.frame.T @ self.core @ self.frame
+        # Left as it is, rounding noise in place of a zero would give an enormous t statistic.
+        is_real = np.abs(np.diag(matrix)) > self.floor
+        return np.asarray((matrix + matrix.T) / 2 * np.outer(is_real, is_real))
+
+
+class Estimate(ABC):
+    rows: Rows
+
+    @property
+    @abstractmethod
+    def parameters(self) -> int:
+        """K: everything that was fitted to these rows, absorbed effects included."""
+
+    @property
+    @abstractmethod
+    def residuals(self) -> Floats:
+        """Not weighted."""
+
+    @abstractmethod
+    def influence(self) -> tuple[Columns, Floats]:
+        """The columns V and loadings L with b - beta = frame' (sum of w e L'v), in the frame of `classical`."""
+
+    @abstractmethod
+    def classical(self) -> Covariance:
+        """The covariance under the model's own assumptions."""
+
+    def leverage(self) -> Floats:
+        """Of the regressors, net of the absorbed effects."""
+        raise InputError("this estimator has no leverages, which 'hc2' and 'hc3' need; use cov='hc1' or cluster=")
+
+    @property
+    def df_resid(self) -> int:
+        return self.rows.nobs - self.parameters
+
+    @property
+    def absorbed(self) -> Effects:
+        return Effects()
+
+    @property
+    def effects_rank(self) -> int:
+        return 0
+
+
+@dataclass(frozen=True, eq=False)
+class Contributions(Estimate):
+    """An estimate that is not one regression: b - beta = sum of w e h, with one row of `loadings` as each h."""
+
+    rows: Rows
+    loadings: Floats | None  # None where only the estimator's own covariance is valid
+    errors: Floats
+    fitted_parameters: int
+    own: Covariance
+
+    @property
+    def parameters(self) -> int:
+        return self.fitted_parameters
+
+    @property
+    def residuals(self) -> Floats:
+        return self.errors
+
+    def influence(self) -> tuple[Columns, Floats]:
+        if self.loadings is None:
+            raise InputError("this estimator has only its own covariance; leave out cov= and cluster=")
+        return Columns.of(self.loadings), np.asarray(np.linalg.inv(self.own.frame), dtype=float)
+
+    def classical(self) -> Covariance:
+        return self.own

@@ -1,0 +1,72 @@
+"""Are different entities' errors correlated?"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from panelcraft import _core
+from panelcraft.arrays import Floats
+from panelcraft.data.groups import Groups
+from panelcraft.errors import InputError, check_choice, counted
+from panelcraft.inference.distributions import Reference
+from panelcraft.models.diagnostics.inputs import panel_residuals
+from panelcraft.results.fitted import FittedResult
+from panelcraft.results.linear import LinearResult
+from panelcraft.results.tests import TestResult
+
+_NAMES = {
+    "cd": "Pesaran's CD test",
+    "lm": "Breusch-Pagan LM test of dependence",
+    "scaled_lm": "Scaled LM test of dependence",
+    "corrected_lm": "Bias-corrected scaled LM test of dependence",
+}
+_TOLERABLE_BIAS = 0.25  # in standard deviations of the statistic
+
+
+def cross_dependence(fit: FittedResult[Any], *, method: str = "cd") -> TestResult:
+    """Test the residuals of every pair of entities for correlation, on the periods that the pair shares.
+
+    Parameters
+    ----------
+    method
+        "cd" sums the correlations, and holds its size with many entities. "lm" and "scaled_lm" sum their squares, so
+        they also see correlations that cancel, but need many more periods than entities. "corrected_lm" removes that
+        bias.
+    """
+    check_choice("method", method, _NAMES)
+    residuals, rows, keys = panel_residuals("cross_dependence", fit)
+    time = keys.require_time("cross_dependence")
+    notes = []
+    removed = fit._data.data.effects.members if isinstance(fit, LinearResult) else ()
+    has_period_dummies = any(
+        len(labels) == len(time) and time.name in node.label for node, labels in fit._design.levels.items()
+    )
+    if has_period_dummies or any(effect.groups.is_nested_in(time) for effect in removed):
+        notes.append(
+            "Period effects make residuals sum to zero in each period, which biases the CD statistic below zero."
+        )
+    scaled = residuals if rows.weights is None else residuals * np.sqrt(rows.weights)
+    return dependence_test(scaled, keys.entity, time, method, notes if method == "cd" else [])
+
+
+def dependence_test(values: Floats, entity: Groups, time: Groups, method: str, notes: list[str]) -> TestResult:
+    pairs, correlations, squares, excess = _core.pairwise_correlations(values, entity.core, time.codes.astype(np.int64))
+    if pairs == 0:
+        raise InputError("no two entities share 2 periods in which their residuals vary, so none can be correlated")
+    if skipped := len(entity) * (len(entity) - 1) // 2 - round(pairs):
+        notes = [*notes, f"It skips {counted(skipped, 'pair')} without 2 common periods in which both vary."]
+    deviation = math.sqrt(2 * pairs)
+    if method in ("lm", "scaled_lm") and excess > _TOLERABLE_BIAS * deviation:
+        notes = [
+            *notes,
+            f"With this many entities per period the statistic is too large by {excess / deviation:.2g} standard "
+            "deviations under the null; use method='corrected_lm' or 'cd'.",
+        ]
+    stat, reference = {
+        "cd": (correlations / math.sqrt(pairs), Reference("normal")),
+        "lm": (squares, Reference("chi2", round(pairs))),
+        "scaled_lm": ((squares - pairs) / deviation, Reference("normal")),
+        "corrected_lm": ((squares - pairs - excess) / deviation, Reference("normal")),
+    }[method]
+    return TestResult._of(_NAMES[method], "the errors of different entities are uncorrelated", stat, reference, notes)

@@ -1,0 +1,145 @@
+"""Griliches and Hausman's comparison of first differences, within and long differences."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelcraft.arrays import Floats
+from panelcraft.data.formula.evaluate import Context
+from panelcraft.data.groups import Groups
+from panelcraft.data.panel import require_keys
+from panelcraft.data.sample import Design, build_sample
+from panelcraft.errors import InputError, check_count, counted, listing
+from panelcraft.inference.covariance import covariance_of
+from panelcraft.inference.distributions import Reference
+from panelcraft.inference.options import CovarianceOptions
+from panelcraft.inference.regression import Regression
+from panelcraft.models.diagnostics.inputs import plain_specification, regress_with
+from panelcraft.models.linear.ols import regress
+from panelcraft.numerics.least_squares import null_combinations
+from panelcraft.results.tests import Comparison
+
+_RANK_CUT = 1e-7  # of singular values, in units of each estimate's error
+
+
+def compare_differences(
+    formula: str,
+    data: Any,
+    *,
+    lag: int | None = None,
+    cluster: str | None = None,
+    weights: str | None = None,
+    frequency: str | None = None,
+    context: Context | None = None,
+) -> Comparison:
+    """Test that the first-difference, within and long-difference slopes agree.
+
+    They do unless a regressor is measured with error or is not strictly exogenous. Measurement error typically gives
+    |long difference| > |within| > |first difference|.
+
+    Parameters
+    ----------
+    lag
+        Of the long differences. The default is the median entity's span.
+    cluster
+        The entity by default.
+    """
+    purpose = "compare_differences"
+    specification = plain_specification(purpose, formula, data, context, weights=weights, frequency=frequency)
+    if not isinstance(cluster, str | None):
+        raise InputError(f"{purpose} clusters one way; give cluster one column")
+    options = CovarianceOptions.of("cluster", cluster, None, True, specification.keys)
+    levels = build_sample(specification, options.cluster)
+    keys = require_keys(levels.rows.keys, purpose)
+    if lag is None:
+        by_entity = pd.Series(keys.positions(purpose)).groupby(keys.entity.codes)
+        lag = max(int((by_entity.max() - by_entity.min()).quantile(0.5, interpolation="lower")), 2)
+    lag = check_count("lag", lag, 2)
+    first, long = (build_sample(specification, options.cluster, difference=periods) for periods in (1, lag))
+    fits = {
+        "first_difference": (first.design, regress(first)),
+        "within": (levels.design, regress_with(levels, keys.entity)),
+        "long_difference": (long.design, regress(long)),
+    }
+    found = [_comparable(*fit) for fit in fits.values()]
+    if not (names := [name for name in found[0] if name in found[1] and name in found[2]]):
+        raise InputError(f"{purpose} needs a numeric regressor that all three estimators identify")
+
+    positions = {key: [own[name] for name in names] for key, own in zip(fits, found, strict=True)}
+    params = {key: fit.solution.params[positions[key]] for key, (_, fit) in fits.items()}
+    errors = {
+        key: np.sqrt(np.diag(covariance_of(fit, options).matrix))[positions[key]] for key, (_, fit) in fits.items()
+    }
+    (clusters,) = levels.rows.clusters(options.cluster or ())
+    scores = {
+        key: _null_scores(fit, positions[key], params["within"], clusters, options) for key, (_, fit) in fits.items()
+    }
+    contrasts = [
+        (scores[key] - scores["within"]) / (errors[key] + errors["within"] + np.finfo(float).tiny)
+        for key in fits
+        if key != "within"
+    ]
+    stat, reference = _hotelling(np.hstack(contrasts))
+
+    notes = [f"Long differences span {counted(lag, 'period')}. Errors are clustered by {clusters.name}."]
+    sizes = np.abs(np.array(list(params.values())))
+    if ordered := [name for name, rises in zip(names, (np.diff(sizes, axis=0) > 0).all(axis=0), strict=True) if rises]:
+        notes.append(
+            f"The slopes of {listing(ordered)} grow with the span of the difference, as measurement error would "
+            "make them."
+        )
+    terms = pd.Index(names, name="term")
+    null = "the three estimators have the same slopes: no measurement error, and strict exogeneity"
+    return Comparison._of(
+        "Griliches-Hausman comparison",
+        null,
+        stat,
+        reference,
+        notes,
+        _estimates=pd.DataFrame(params, terms),
+        _errors=pd.DataFrame(errors, terms),
+    )
+
+
+def _comparable(design: Design, fit: Regression) -> dict[str, int]:
+    """Where each numeric slope stands, unless it has taken up a dropped column's part. Dummies change their meaning."""
+    kept, data = fit.solution.regressors, fit.data
+    dropped = [j for j in design.regressors if j not in kept and not data.vanishes(j)]
+    shares = np.abs(null_combinations(data, kept, dropped)) * np.linalg.norm(data.triangle, axis=0)[:, None]
+    is_mixed = (shares > 1e-7 * shares.max(axis=0)).any(axis=1)
+    return {
+        design.names[j]: position
+        for position, j in enumerate(kept)
+        if design.recipes[j].parts and all(level is None for _, level in design.recipes[j].parts) and not is_mixed[j]
+    }
+
+
+def _null_scores(
+    fit: Regression, positions: list[int], common: Floats, clusters: Groups, options: CovarianceOptions
+) -> Floats:
+    """Each cluster's share of b - common, with residuals taken at `common`.
+
+    Exact ties among the estimators, as in three periods, then hold in the scores too, and reduce the rank.
+    """
+    solution, columns = fit.solution, fit.data.columns
+    influence = solution.basis @ solution.frame[:, positions]
+    shift = np.linalg.solve(solution.bread[np.ix_(positions, positions)], solution.params[positions] - common)
+    (own,) = fit.rows.clusters(options.cluster or ())
+    scores = np.zeros((len(clusters), len(positions)))
+    residuals = columns.times(solution.residual + influence @ shift)
+    scores[clusters.labels.get_indexer(own.labels)] = columns.sums(own, fit.rows.weighted(residuals)) @ influence
+    return scores
+
+
+def _hotelling(scores: Floats) -> tuple[float, Reference]:
+    """That the rows have mean zero."""
+    basis, values, _ = np.linalg.svd(scores, full_matrices=False)
+    count, rank = len(scores), int(np.count_nonzero(values > _RANK_CUT))
+    explained = float(np.sum(basis[:, :rank].sum(axis=0) ** 2))
+    if not 0 < rank < count:
+        raise InputError(
+            f"{counted(count, 'cluster')} cannot test {counted(rank, 'restriction')}; use fewer regressors or "
+            "finer clusters"
+        )
+    return (count - rank) / rank * explained / (count - explained), Reference("F", (rank, count - rank))

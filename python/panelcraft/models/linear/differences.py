@@ -1,0 +1,56 @@
+"""Least squares on changes over calendar time."""
+
+from typing import Any
+
+from panelcraft.data.formula.evaluate import Context
+from panelcraft.data.sample import build_sample
+from panelcraft.errors import InputError, check_count, counted
+from panelcraft.inference.options import CovarianceOptions
+from panelcraft.models.base import Estimator, linear_fields
+from panelcraft.models.linear.ols import regress
+from panelcraft.results.linear import LinearResult
+
+
+class LongDifference(Estimator[LinearResult]):
+    """Least squares on every change over `lag` periods that an entity has. There is none across a gap.
+
+    The changes have an intercept only if the formula writes `1 +`. Weights and clusters are those of the later row.
+    """
+
+    _needs_panel = True
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        lag: int,
+        weights: str | None = None,
+        frequency: str | None = None,
+        context: Context | None = None,
+    ) -> None:
+        super().__init__(formula, data, context, weights=weights, frequency=frequency)
+        self._lag = check_count("lag", lag, 1)
+
+    def _fit(self, options: CovarianceOptions) -> LinearResult:
+        sample = build_sample(self._specification, options.cluster, difference=self._lag)
+        regression, span = regress(sample), counted(self._lag, "period")
+        if regression.data.vanishes(sample.design.outcome):
+            raise InputError(f"the outcome {sample.design.names[-1]!r} never changes over {span}; use Between")
+        title = "First differences" if self._lag == 1 else f"Differences over {span}"
+        return LinearResult(_title=title, **linear_fields(sample, regression, options, f"no change over {span}"))
+
+
+class FirstDifference(LongDifference):
+    """`LongDifference` over one period."""
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        weights: str | None = None,
+        frequency: str | None = None,
+        context: Context | None = None,
+    ) -> None:
+        super().__init__(formula, data, lag=1, weights=weights, frequency=frequency, context=context)

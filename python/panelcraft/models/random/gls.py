@@ -1,0 +1,120 @@
+"""Random effects by feasible GLS."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelcraft.data.formula.evaluate import Context
+from panelcraft.data.panel import require_keys
+from panelcraft.data.sample import Sample, build_sample
+from panelcraft.data.specification import PANEL_EFFECTS
+from panelcraft.errors import InputError, check_choice
+from panelcraft.inference.options import CovarianceOptions
+from panelcraft.inference.regression import Regression
+from panelcraft.models.base import Estimator, linear_fields
+from panelcraft.models.random.components import Components, from_residuals, swamy_arora
+from panelcraft.models.random.likelihood import maximum_likelihood
+from panelcraft.numerics.decomposition import Decomposition
+from panelcraft.numerics.least_squares import least_squares
+from panelcraft.numerics.transform import subtract
+from panelcraft.results.random_effects import RandomEffectsResult
+
+METHODS = {
+    "swar": "Swamy-Arora",
+    "amemiya": "Amemiya",
+    "walhus": "Wallace-Hussain",
+    "nerlove": "Nerlove",
+    "ml": "maximum likelihood",
+}
+
+
+class RandomEffects(Estimator[RandomEffectsResult]):
+    """GLS for effects that are uncorrelated with the regressors.
+
+    Parameters
+    ----------
+    effects
+        "entity", "time" or "twoway". The last needs a balanced panel, and takes no weights.
+    method
+        For the variance components: "swar" (Swamy-Arora), "amemiya", "walhus" (Wallace-Hussain), "nerlove" or "ml".
+        "amemiya" and "walhus" need a balanced panel.
+    weights
+        Precision weights of the idiosyncratic error.
+    """
+
+    _needs_panel = True
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        effects: str = "entity",
+        method: str = "swar",
+        weights: str | None = None,
+        frequency: str | None = None,
+        context: Context | None = None,
+    ) -> None:
+        super().__init__(formula, data, context, weights=weights, frequency=frequency)
+        check_choice("effects", effects, PANEL_EFFECTS)
+        check_choice("method", method, METHODS)
+        self._effects, self._method = effects, method
+
+    def _fit(self, options: CovarianceOptions) -> RandomEffectsResult:
+        sample = build_sample(self._specification, options.cluster)
+        fields = gls_fields(sample, decompose(sample, self._effects), self._method, options)
+        effects = {"entity": "", "time": " by period", "twoway": ", two-way"}[self._effects]
+        return RandomEffectsResult(_title=f"Random effects{effects} ({METHODS[self._method]})", **fields)
+
+
+def decompose(sample: Sample, effects: str = "entity") -> Decomposition:
+    groupings = sample.rows.panel_groups(effects, f"effects={effects!r}")
+    for groups in groupings.values():
+        if len(groups) < 2:
+            raise InputError(
+                f"random effects need at least 2 levels of {groups.name!r}, but the sample has 1; use PooledOLS"
+            )
+    if effects == "twoway":
+        purpose, way_out = "the two-way random-effects model", "use effects='entity' with C() of the time column"
+        require_keys(sample.rows.keys, purpose).require_balance(purpose, way_out)
+        if sample.rows.weights is not None:
+            raise InputError(f"{purpose} needs equal weights; {way_out}")
+    return Decomposition.of(sample, groupings)
+
+
+def gls_fields(sample: Sample, split: Decomposition, method: str, options: CovarianceOptions) -> dict[str, Any]:
+    """The fields of a RandomEffectsResult, other than its title."""
+    design, rows = sample.design, sample.rows
+    solve = partial(least_squares, regressors=design.regressors, outcome=design.outcome)
+    loglik = None
+    if method == "ml":
+        components, loglik = maximum_likelihood(split, solve)
+        if rows.weights is not None and rows.frequency is None:
+            loglik += float(np.log(rows.weights).sum()) / 2
+    else:
+        components = swamy_arora(split, solve) if method == "swar" else from_residuals(split, solve, design, method)
+    data = subtract(sample.columns, split.effects, components.table(split), split.squares)
+    regression = Regression(data, rows, solve(data))
+    return component_fields(sample, split, components, regression, options) | {"loglik": loglik}
+
+
+def component_fields(
+    sample: Sample, split: Decomposition, components: Components, regression: Regression, options: CovarianceOptions
+) -> dict[str, Any]:
+    fields = linear_fields(sample, regression, options, "lost to rounding in the GLS transform")
+    thetas = components.thetas(split)
+    if len(split.means) == 2:
+        theta = pd.Series({key: values[0] for key, values in thetas.items()}, name="theta")
+    else:
+        ((key, means),) = split.means.items()
+        theta = pd.Series(thetas[key], means.groups.labels, name="theta")
+    predicted = components.predicted_effects(split, regression.solution.residual[: len(split.squares)])
+    groupings = {key: means.groups for key, means in split.means.items()}
+    return fields | {
+        "_notes": (*fields["_notes"], *components.notes),
+        "_variances": {**components.effects, "idiosyncratic": components.idiosyncratic},
+        "_theta": theta,
+        "_predicted": {g.name: pd.Series(predicted[key], g.labels, name=g.name) for key, g in groupings.items()},
+    }

@@ -1,0 +1,116 @@
+"""Coefficients that differ by entity, or by entity and period."""
+
+from typing import Any
+
+import numpy as np
+
+from panelcraft.arrays import Floats
+from panelcraft.data.formula.evaluate import Context
+from panelcraft.data.groups import Groups
+from panelcraft.data.sample import build_sample
+from panelcraft.errors import InputError, check_choice, listing
+from panelcraft.inference.covariance import covariance_of
+from panelcraft.inference.options import CovarianceOptions
+from panelcraft.models.base import Estimator
+from panelcraft.models.varying import pooling
+from panelcraft.models.varying.selection import Estimable, estimable
+from panelcraft.models.varying.two_way import TwoWay
+from panelcraft.results.prediction import LevelValues, Predictor
+from panelcraft.results.varying import ByLevel, VaryingResult, VaryingRows
+
+_TITLES = {
+    "entity": {
+        "mean_group": "Mean group",
+        "separate": "Separate regressions by entity",
+        "swamy": "Random coefficients by entity (Swamy)",
+    },
+    "twoway": {
+        "separate": "Fixed coefficients by entity and period",
+        "hsiao": "Random coefficients by entity and period (Hsiao)",
+    },
+}
+
+
+class VaryingCoefficients(Estimator[VaryingResult]):
+    """Every coefficient is b + m_i, or with by="twoway" b + m_i + l_t. `params` estimates b.
+
+    Parameters
+    ----------
+    method
+        By entity: "mean_group" (the default), "separate" or "swamy". Two-way: "separate" (the default) or "hsiao".
+        "separate" treats the deviations as fixed and summing to zero. The others treat them as random, so their
+        errors include the spread of the coefficients.
+    by
+        "entity" or "twoway". The default is "entity", except for "hsiao".
+    """
+
+    _needs_panel = True
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        method: str | None = None,
+        by: str | None = None,
+        weights: str | None = None,
+        frequency: str | None = None,
+        context: Context | None = None,
+    ) -> None:
+        super().__init__(formula, data, context, weights=weights, frequency=frequency)
+        self._by = by if by is not None else "twoway" if method == "hsiao" else "entity"
+        check_choice("by", self._by, _TITLES)
+        methods = _TITLES[self._by]
+        self._method = next(iter(methods)) if method is None else method
+        if not isinstance(self._method, str) or self._method not in methods:
+            raise InputError(f"method={method!r} is not known for by={self._by!r}; choose from {listing(methods)}")
+
+    def _fit(self, options: CovarianceOptions) -> VaryingResult:
+        chosen = estimable(build_sample(self._specification, options.cluster), self._method in ("separate", "swamy"))
+        sample, fits = chosen.sample, chosen.fits
+        design, rows = sample.design, sample.rows
+        y = sample.columns.pick([design.outcome]).dense()[:, 0]
+        regressors = sample.columns.pick(chosen.regressors)
+        if self._by == "twoway":
+            two_way = TwoWay.of(rows, regressors.dense(), y)
+            pooled = two_way.hsiao() if self._method == "hsiao" else two_way.fixed()
+            by_level, residuals, parameters = two_way.by_level(), two_way.residuals, two_way.parameters
+        else:
+            by_level = {
+                "entity": ByLevel(fits.groups.labels, fits.params, np.sqrt(fits.variances[:, None] * fits.diagonals))
+            }
+            residuals, parameters = y - regressors.times_by_level(fits.groups, fits.params), fits.params.size
+            if self._method == "separate":
+                pooled = pooling.separate(fits, rows, regressors.dense(), residuals)
+            else:
+                pooled = pooling.swamy(fits, rows) if self._method == "swamy" else pooling.mean_group(fits, rows)
+        return VaryingResult(
+            nobs=rows.nobs,
+            df_resid=rows.nobs - parameters,
+            rss=float(rows.weighted(residuals**2).sum()),
+            _title=_TITLES[self._by][self._method],
+            _names=tuple(design.names[j] for j in chosen.regressors),
+            _params=pooled.params,
+            _covariance=covariance_of(pooled.estimate, options),
+            _dropped=chosen.dropped,
+            _notes=pooled.notes,
+            _design=design,
+            _held=VaryingRows(rows, y, residuals, pooled.estimate),
+            _by_level=by_level,
+            _dispersion=pooled.dispersion,
+            _shrunk=pooled.shrunk,
+            _own_predictor=_predictor(chosen, rows.panel_groups(self._by, "VaryingCoefficients"), by_level),
+        )
+
+
+def _predictor(chosen: Estimable, groupings: dict[str, Groups], by_level: dict[str, ByLevel]) -> Predictor:
+    design, probes = chosen.sample.design, chosen.probes()
+    shape = (len(design.regressors), 1 + probes.shape[2])
+    effects = []
+    for key, groups in groupings.items():
+        values: Floats = np.zeros((len(groups), *shape))
+        values[:, chosen.regressors, 0] = by_level[key].params
+        if key == "entity":
+            values[:, :, 1:] = probes
+        effects.append(LevelValues.of(groups, values, on_regressors=True))
+    return Predictor(design, np.zeros(shape), tuple(effects))
