@@ -97,5 +97,6 @@ def close(actual, expected, rtol=1e-9, atol=1e-12):
 
 def same_fit(a, b, rtol=1e-9):
     close(a.params, b.params, rtol)
-    close(a.cov, b.cov, rtol, atol=rtol * np.abs(b.cov.to_numpy()).min(initial=1))
+    scale = np.outer(b.std_errors, b.std_errors)
+    close(a.cov / scale, b.cov / scale, rtol)
     assert (a.nobs, a.df_resid, a.df_inference) == (b.nobs, b.df_resid, b.df_inference)

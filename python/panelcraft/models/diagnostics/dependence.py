@@ -57,6 +57,7 @@ def dependence_test(values: Floats, entity: Groups, time: Groups, method: str, n
     if skipped := len(entity) * (len(entity) - 1) // 2 - round(pairs):
         notes = [*notes, f"It skips {counted(skipped, 'pair')} without 2 common periods in which both vary."]
     deviation = math.sqrt(2 * pairs)
+    excess *= math.sqrt(len(entity) / (len(entity) - 1))  # to give Baltagi, Feng and Kao's N / (2 (T - 1)) deviations
     if method in ("lm", "scaled_lm") and excess > _TOLERABLE_BIAS * deviation:
         notes = [
             *notes,

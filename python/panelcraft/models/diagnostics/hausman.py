@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelcraft.arrays import Floats
+from panelcraft.data.columns import Columns
 from panelcraft.data.formula.encoding import INTERCEPT
 from panelcraft.data.specification import Names
 from panelcraft.errors import InputError, check_choice, listing, warn
@@ -117,15 +118,22 @@ def _ordered(first: Any, second: Any) -> tuple[LinearResult, LinearResult]:
 
 
 def _common_terms(consistent: LinearResult, efficient: LinearResult) -> list[str]:
+    """The consistent fit's slopes. The other may have more only if the first one's effects absorb them."""
     names = [name for name in consistent._names if name != INTERCEPT]
-    if missing := [name for name in names if name not in efficient._names]:
-        raise InputError(f"the two fits differ in their regressors ({listing(missing)}); fit both with one formula")
-    own = consistent._design.names
-    varying = [j for j, name in enumerate(efficient._design.names[:-1]) if name not in own and name != INTERCEPT]
-    if varying and not consistent._data.absorbed:
-        raise InputError(
-            f"only the second fit has {listing(efficient._design.names[j] for j in varying)}; fit both with one formula"
-        )
+    written = {*consistent._design.names, INTERCEPT}
+    extra = [
+        (name, j)
+        for name, j in zip(efficient._names, efficient._data.solution.regressors, strict=True)
+        if name not in written
+    ]
+    if extra and consistent._data.absorbed and efficient._rows.keys:
+        data, keys = efficient._data.data, efficient._rows.keys
+        columns = Columns(tuple(data.original(np.eye(len(data.noise))[j]) for _, j in extra), len(efficient._rows))
+        absorbed = [part for part in keys.parts if part.name in consistent._effects]
+        left = absorb(columns, Effects.dummies(absorbed, None))
+        extra = [pair for j, pair in enumerate(extra) if not left.vanishes(j)]
+    if unshared := [name for name in names if name not in efficient._names] + [name for name, _ in extra]:
+        raise InputError(f"the two fits differ in their regressors ({listing(unshared)}); fit both with one formula")
     if not names:
         raise InputError("the fits have no slope in common to compare; add a regressor that varies over time")
     return names

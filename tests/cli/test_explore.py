@@ -1,0 +1,45 @@
+import json
+
+import pytest
+
+from panelcraft.cli import main
+from support import close
+
+
+def run(capsys, *arguments):
+    assert main([*arguments, "--format", "json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def test_describe(frame, tmp_path, capsys):
+    frame.assign(label="a").to_csv(tmp_path / "own.csv", index=False)
+    record = run(capsys, "describe", str(tmp_path / "own.csv"), "--entity", "unit", "--time", "year")
+    gaps = (frame.sort_values("year").groupby("unit").year.diff() > 1).sum()
+    assert (record["rows"], record["balanced"], record["n_gaps"]) == (len(frame), False, gaps)
+    columns = {row["column"]: row for row in record["columns"]}
+    by_unit = frame.groupby("unit").y
+    expected = [frame.y.std(), by_unit.mean().std(), (frame.y - by_unit.transform("mean")).std()]
+    close([columns["y"][f"std_{kind}"] for kind in ("overall", "between", "within")], expected)
+    assert (columns["fixed"]["std_within"], columns["label"]["mean"]) == (0, None)
+
+
+def test_choose(capsys):
+    record = run(capsys, "choose", "example:wages", "lwage ~ exp + wks + ed")
+    assert record["model"] in ("fixed_effects", "varying_coefficients")
+    assert "serially correlated" in record["errors"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "title"),
+    [
+        ("between", "Between estimator (firm means)"),
+        ("fd", "First differences"),
+        ("ld --lag 3", "Differences over 3 periods"),
+        ("re --method ml", "Random effects (maximum likelihood)"),
+        ("cre", "Correlated random effects (Mundlak, Swamy-Arora)"),
+        ("ht --correlated value --method am", "Amemiya-MaCurdy"),
+        ("vc --by twoway", "Fixed coefficients by entity and period"),
+    ],
+)
+def test_every_model(capsys, flags, title):
+    assert run(capsys, "fit", "example:grunfeld", "inv ~ value + capital", "--model", *flags.split())["title"] == title
