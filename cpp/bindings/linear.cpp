@@ -100,8 +100,7 @@ void register_linear(py::module_& module) {
 
   module.def("k_class", [](const Matrix& r, Index exogenous, Index instruments, double kappa) {
     KClass fit = without_gil([&] { return k_class(r, exogenous, instruments, kappa); });
-    return py::make_tuple(std::move(fit.params), std::move(fit.directions), std::move(fit.roots),
-                          std::move(fit.lengths));
+    return py::make_tuple(std::move(fit.params), std::move(fit.directions), std::move(fit.roots));
   });
 }
 

@@ -35,12 +35,11 @@ KClass k_class(const Matrix& r, Index exogenous, Index instruments, double kappa
   const Matrix inverse = invert_triangle(r.topLeftCorner(exogenous, exogenous));
   const Matrix on_exogenous = r.block(0, first, exogenous, endogenous).lazyProduct(canonical.directions);
   const Index size = exogenous + endogenous;
-  KClass result{Vector(size), Matrix::Zero(size, size), Vector::Ones(size), Vector::Ones(size)};
+  KClass result{Vector(size), Matrix::Zero(size, size), Vector::Ones(size)};
   result.directions.topLeftCorner(exogenous, exogenous) = inverse;
   result.directions.rightCols(endogenous) << -inverse.lazyProduct(on_exogenous), canonical.directions;
   result.roots.tail(endogenous) = roots;
-  result.lengths.tail(endogenous) =
-      (canonical.explained + (1 - kappa) * (1 - kappa) * canonical.unexplained).cwiseSqrt();
+
   Vector coordinates(size);
   coordinates << r.col(r.cols() - 1).head(exogenous), (q.transpose() * outcome).cwiseQuotient(roots);
   result.params = result.directions * coordinates;

@@ -18,10 +18,10 @@ Canonical canonical_correlations(const Matrix& r, Index exogenous, Index instrum
 
 struct KClass {
   Vector params;  // for [X1, Y2]
-  // Combinations J of [X1, Y2] with J'X'(I - kappa M_Z) X J = diag(roots) and orthogonal (I - kappa M_Z) X J.
+  // Combinations J of [X1, Y2] with J'X'(I - kappa M_Z) X J = diag(roots); (I - c M_Z) X J is orthogonal for
+  // any c.
   Matrix directions;
-  Vector roots;    // the estimate needs them positive
-  Vector lengths;  // of the columns of (I - kappa M_Z) X J
+  Vector roots;  // the estimate needs them positive
 };
 
 KClass k_class(const Matrix& r, Index exogenous, Index instruments, double kappa);

@@ -12,6 +12,8 @@ from panelcraft.models.diagnostics.hausman import hausman
 from panelcraft.models.diagnostics.heteroskedasticity import heteroskedasticity
 from panelcraft.models.diagnostics.poolability import poolability
 from panelcraft.models.diagnostics.serial import serial_correlation
+from panelcraft.models.instruments.gmm import GMM
+from panelcraft.models.instruments.k_class import LIML, Fuller, KClass, TwoSLS
 from panelcraft.models.linear.between import Between
 from panelcraft.models.linear.differences import FirstDifference, LongDifference
 from panelcraft.models.linear.ols import FixedEffects, PooledOLS
@@ -19,6 +21,7 @@ from panelcraft.models.linear.within import within
 from panelcraft.models.random.gls import RandomEffects
 from panelcraft.models.random.hausman_taylor import HausmanTaylor
 from panelcraft.models.random.mundlak import CorrelatedRandomEffects
+from panelcraft.models.systems.estimator import System
 from panelcraft.models.varying.estimator import VaryingCoefficients
 from panelcraft.results.base import Result
 from panelcraft.results.linear import LinearResult
@@ -26,14 +29,18 @@ from panelcraft.results.tests import TestResult
 from panelcraft.runtime import __version__, build_info, set_threads
 
 __all__ = [
+    "GMM",
+    "LIML",
     "Between",
     "ConvergenceError",
     "CorrelatedRandomEffects",
     "FirstDifference",
     "FixedEffects",
+    "Fuller",
     "HausmanTaylor",
     "IdentificationError",
     "InputError",
+    "KClass",
     "LinearResult",
     "LongDifference",
     "Panel",
@@ -42,7 +49,9 @@ __all__ = [
     "PooledOLS",
     "RandomEffects",
     "Result",
+    "System",
     "TestResult",
+    "TwoSLS",
     "VaryingCoefficients",
     "__version__",
     "build_info",

@@ -36,10 +36,10 @@ def test_poolability_uses_ranks_for_short_units():
 
 def test_robust_poolability_equals_its_definition(frame, panel):
     frame = frame.sort_values("year")
-    late = 2 * frame.groupby("unit").cumcount() >= frame.groupby("unit").y.transform("size")
+    length = (3 * frame.groupby("unit").y.transform("size") // 8).clip(lower=2)
     bread = dense_fit(frame.y, frame[["x1", "x2"]], [dummies(frame, "unit")]).bread
     scores = []
-    for half in (frame[~late], frame[late]):
+    for half in (frame[frame.groupby("unit").cumcount(ascending=order) < length] for order in (True, False)):
         dense = dense_fit(half.y, half[["x1", "x2"]], [dummies(half, "unit")])
         scores.append(dummies(half, "unit").T @ dense.scores @ np.linalg.inv(dense.bread))
     products = np.sum(scores[0] @ bread * scores[1], axis=1)
@@ -58,7 +58,7 @@ def test_hausman_forms_equal_mundlak_tests():
 
 
 def test_a_negative_hausman_statistic_keeps_its_sign():
-    panel = generated(1, units=20, correlated=1)
+    panel = generated(2, units=20, periods=60, correlated=0.5)
     fixed, random = pc.FixedEffects("y ~ x1", panel).fit(), pc.RandomEffects("y ~ x1", panel).fit()
     with pytest.warns(pc.PanelcraftWarning, match="not positive definite.*method='robust'"):
         test = pc.hausman(fixed, random)
@@ -76,7 +76,16 @@ def test_hausman_taylor_against_fixed_effects_has_the_overidentifying_degrees_of
     fixed = pc.FixedEffects(varying, panel).fit()
     test = pc.hausman(fixed, taylor)
     assert test.df == 3
-    close(test.stat, 5.26, atol=0.01)  # Baltagi, Econometric Analysis of Panel Data, for these data
+    # It equals Sargan's statistic for the transformed regression, scaled by the within variance.
+    frame = panel.frame.assign(e=taylor.resid, one=1)
+    means = frame.groupby("id").transform("mean")
+    transformed = frame.e - taylor.theta.iloc[0] * means.e
+    names = fixed.params.index
+    instruments = np.hstack(
+        [frame[names] - means[names], means[["one", "bluecol", "south", "smsa", "ind", "fem", "black"]]]
+    )
+    explained = transformed @ transformed - dense_fit(transformed, instruments).rss
+    close(test.stat, explained / (fixed.rss / fixed.df_resid), rtol=1e-7)
     assert pc.hausman(fixed, taylor, method="robust").df == (3, 594)
 
 

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from panelcraft.cli import explore, fit
+from panelcraft.cli import explore, fit, system
 from panelcraft.cli.common import rendered
 from panelcraft.errors import InputError, PanelcraftError, PanelcraftWarning
 from panelcraft.report.document import printable
@@ -44,6 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=f"panelcraft {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     fit.register(commands)
+    system.register(commands)
     explore.register(commands)
     try:
         arguments = parser.parse_args(argv)

@@ -1,6 +1,7 @@
 """The input and output that every command shares."""
 
 import argparse
+import contextlib
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -9,7 +10,10 @@ import pandas as pd
 from panelcraft import datasets
 from panelcraft.data.files import read
 from panelcraft.data.panel import Panel
+from panelcraft.inference.options import KINDS
+from panelcraft.models.base import Estimator
 from panelcraft.report.summary import Summary
+from panelcraft.results.base import Result
 
 Commands: TypeAlias = "argparse._SubParsersAction[Any]"
 
@@ -33,15 +37,29 @@ def add_command(
     data = parser.add_argument_group("data")
     data.add_argument("--entity", metavar="COLUMN", help="the column that identifies units")
     data.add_argument("--time", metavar="COLUMN", help="the column that identifies periods")
-    data.add_argument("--step", help="the length of a period: a whole number, or D, B, W, M, Q or Y for dates")
+    data.add_argument(
+        "--step", type=number_or_word, help="the length of a period: a whole number, or D, B, W, M, Q or Y for dates"
+    )
     data.add_argument("--delimiter", metavar="CHARACTER", help=r"between fields; \t for a tab")
     data.add_argument("--decimal", metavar="MARK", help="'.' or ','")
     data.add_argument("--encoding", metavar="NAME", help="for a file that is not in Unicode, such as cp1252")
     return parser
 
 
+def add_inference(parser: argparse.ArgumentParser) -> None:
+    errors = parser.add_argument_group("standard errors")
+    errors.add_argument("--cov", choices=KINDS, help="the covariance (default: iid, or cluster with --cluster)")
+    errors.add_argument("--cluster", metavar="COLUMN", action="append", help="repeat it for multi-way clustering")
+    errors.add_argument("--lags", type=int, help="for driscoll_kraay and newey_west")
+    errors.add_argument("--level", type=float, default=0.95, help="of the confidence intervals (default: 0.95)")
+
+
+def summary_of(model: Estimator[Result], arguments: argparse.Namespace) -> Summary:
+    return model.fit(arguments.cov, cluster=arguments.cluster, lags=arguments.lags).summary(arguments.level)
+
+
 def load_data(arguments: argparse.Namespace) -> pd.DataFrame | Panel:
-    step = int(arguments.step) if arguments.step and arguments.step.isdecimal() else arguments.step
+    step = arguments.step
     if not arguments.file.startswith(_EXAMPLE):
         delimiter = "\t" if arguments.delimiter == r"\t" else arguments.delimiter
         options = {"step": step, "delimiter": delimiter, "decimal": arguments.decimal, "encoding": arguments.encoding}
@@ -53,6 +71,13 @@ def load_data(arguments: argparse.Namespace) -> pd.DataFrame | Panel:
         return frame
     entity = arguments.entity or entry.entity
     return Panel(frame, entity, arguments.time or (entry.time if entity == entry.entity else None), step=step)
+
+
+def number_or_word(text: str) -> int | float | str:
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return kind(text)
+    return text
 
 
 def rendered(summary: Summary, form: str) -> str:

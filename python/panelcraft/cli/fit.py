@@ -5,10 +5,12 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from panelcraft.cli.common import Commands, add_command, load_data
+from panelcraft.cli.common import Commands, add_command, add_inference, load_data, number_or_word, summary_of
+from panelcraft.data.formula.parser import parse_formula
 from panelcraft.errors import InputError
-from panelcraft.inference.options import KINDS
 from panelcraft.models.base import Estimator
+from panelcraft.models.instruments.gmm import GMM
+from panelcraft.models.instruments.k_class import LIML, Fuller, KClass, TwoSLS
 from panelcraft.models.linear.between import Between
 from panelcraft.models.linear.differences import FirstDifference, LongDifference
 from panelcraft.models.linear.ols import FixedEffects, PooledOLS
@@ -29,6 +31,11 @@ _MODELS: dict[str, Callable[..., Estimator[Result]]] = {
     "cre": CorrelatedRandomEffects,
     "ht": HausmanTaylor,
     "vc": VaryingCoefficients,
+    "2sls": TwoSLS,
+    "liml": LIML,
+    "fuller": Fuller,
+    "kclass": KClass,
+    "gmm": GMM,
 }
 
 # By the estimator's keyword. A flag that the chosen model does not take is refused.
@@ -38,6 +45,10 @@ _MODEL_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "by": ("--by", {"help": "entity or twoway, for vc"}),
     "lag": ("--lag", {"type": int, "help": "the periods that each difference spans, for ld"}),
     "correlated": ("--correlated", {"metavar": "TERMS", "action": "append", "help": 'for ht, such as "exp + ed"'}),
+    "iv": ("--iv", {"help": "g2sls or ec2sls, for re with instruments"}),
+    "kappa": ("--kappa", {"type": number_or_word, "help": "a number or nagar, for kclass"}),
+    "alpha": ("--alpha", {"type": float, "help": "Fuller's constant (default: 1)"}),
+    "steps": ("--steps", {"type": number_or_word, "help": "a number or iterated, for gmm (default: 2)"}),
     "weights": ("--weights", {"metavar": "COLUMN", "help": "precision weights"}),
     "frequency": ("--frequency", {"metavar": "COLUMN", "help": "how many observations each row stands for"}),
     "uncertainty": ("--uncertainty", {"metavar": "COLUMN", "help": "the known standard deviation of each outcome"}),
@@ -49,24 +60,20 @@ def register(commands: Commands) -> None:
     parser = add_command(commands, "fit", "estimate a model and print its table", _run)
     parser.add_argument("formula", metavar="FORMULA", help='such as "y ~ x1 + x2 | firm + year"')
     model = parser.add_argument_group("model")
-    model.add_argument("--model", choices=list(_MODELS), default="fe", help="the estimator (default: fe)")
+    model.add_argument("--model", choices=list(_MODELS), help="the estimator (default: fe, or 2sls with instruments)")
     for keyword, (flag, settings) in _MODEL_OPTIONS.items():
         model.add_argument(flag, dest=keyword, default=None, **settings)
-    errors = parser.add_argument_group("standard errors")
-    errors.add_argument("--cov", choices=KINDS, help="the covariance (default: iid, or cluster with --cluster)")
-    errors.add_argument("--cluster", metavar="COLUMN", action="append", help="repeat it for multi-way clustering")
-    errors.add_argument("--lags", type=int, help="for driscoll_kraay and newey_west")
-    errors.add_argument("--level", type=float, default=0.95, help="of the confidence intervals (default: 0.95)")
+    add_inference(parser)
 
 
 def _run(arguments: argparse.Namespace) -> Summary:
-    estimator = _MODELS[arguments.model]
+    name = arguments.model or ("2sls" if parse_formula(arguments.formula).endogenous else "fe")
+    estimator = _MODELS[name]
     options = {keyword: value for keyword in _MODEL_OPTIONS if (value := getattr(arguments, keyword)) is not None}
     parameters = inspect.signature(estimator).parameters
     for keyword, (flag, _) in _MODEL_OPTIONS.items():
         if keyword in options and keyword not in parameters:
-            raise InputError(f"{flag} does not apply to --model {arguments.model}")
+            raise InputError(f"{flag} does not apply to --model {name}")
         if keyword not in options and keyword in parameters and parameters[keyword].default is inspect.Parameter.empty:
-            raise InputError(f"--model {arguments.model} needs {flag}")
-    model = estimator(arguments.formula, load_data(arguments), **options)
-    return model.fit(arguments.cov, cluster=arguments.cluster, lags=arguments.lags).summary(arguments.level)
+            raise InputError(f"--model {name} needs {flag}")
+    return summary_of(estimator(arguments.formula, load_data(arguments), **options), arguments)

@@ -1,7 +1,7 @@
 """The one sample builder: a specification in, one row mask with float columns and integer codes out."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,7 +30,7 @@ class Design:
     context: Context
     levels: Levels
     recipes: tuple[Recipe, ...]
-    exogenous: range
+    exogenous: Sequence[int]
     instruments: range
     endogenous: range
     difference: int | None = None  # every column but the intercept is its change over this many periods
@@ -50,7 +50,7 @@ class Design:
 
     @property
     def has_intercept(self) -> bool:
-        return any(not recipe.parts for recipe in self.recipes)
+        return any(not self.recipes[j].parts for j in self.exogenous)
 
 
 @dataclass(frozen=True)
@@ -83,8 +83,12 @@ def build_sample(
     *,
     drop_singletons: bool = True,
     difference: int | None = None,
+    design_of: Callable[[Specification, Levels, int | None], Design] | None = None,
 ) -> Sample:
-    """With `difference`, every column but the intercept is its change over that many periods."""
+    """With `difference`, every column but the intercept is its change over that many periods.
+
+    `design_of` lays out the columns, where that is not the formula's own layout.
+    """
     formula, table, keys = specification.formula, specification.table, specification.keys
     evaluator = Evaluator(table, keys, specification.context)
     id_terms = [*formula.effects, *cluster_terms(cluster, table)]
@@ -116,8 +120,9 @@ def build_sample(
         mask.drop_singletons(with_dummies, frequency)
     selection = mask.selection
 
-    design = _design(specification, evaluator, selection if earlier is None else level_rows, difference)
-    arrays = [*encode(design.recipes[:-1], design.levels, evaluator), evaluator.numbers(formula.outcome)]
+    levels = sample_levels(formula.factors, evaluator, selection if earlier is None else level_rows)
+    design = (design_of or _design)(specification, levels, difference)
+    arrays = encode(design.recipes, levels, evaluator)
     columns = Columns(tuple(arrays), table.rows, selection)
     precision = np.array([_precision(recipe, table) for recipe in design.recipes])
     if earlier is not None:  # a change carries the rounding of the levels
@@ -142,9 +147,8 @@ def build_sample(
     return Sample(design, columns, effects, rows, mask.dropped)
 
 
-def _design(specification: Specification, evaluator: Evaluator, rows: Codes | None, difference: int | None) -> Design:
+def _design(specification: Specification, levels: Levels, difference: int | None) -> Design:
     formula = specification.formula
-    levels = sample_levels(formula.factors, evaluator, rows)
     absorbs_constant = any(effect.dummies for effect in formula.effects)
     has_constant = formula.intercept or absorbs_constant or difference is not None
     exogenous = recipes_for(formula.regressors, levels, has_constant)
@@ -159,7 +163,7 @@ def _design(specification: Specification, evaluator: Evaluator, rows: Codes | No
     for name, count in Counter(recipe.name for recipe in (*exogenous, *endogenous)).items():
         if count > 1:
             raise InputError(f"two coefficients would both be named {name!r}; rename the column")
-    outcome = Recipe(formula.outcome.label, ((formula.outcome, None),), (formula.outcome,))
+    outcome = Recipe.numeric(formula.outcome)
     first, second = len(exogenous), len(exogenous) + len(instruments)
     recipes = (*exogenous, *instruments, *endogenous, outcome)
     spans = range(first), range(first, second), range(second, len(recipes) - 1)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -90,12 +90,11 @@ def _clustered(estimate: Estimate, options: CovarianceOptions, frame: Floats) ->
     columns, loadings = estimate.influence()
     scores = rows.weighted(estimate.residuals)
     matrix = np.zeros((loadings.shape[1],) * 2)
-    for ways in range(1, len(clusters) + 1):
-        for subset in itertools.combinations(clusters, ways):
-            matrix -= (-1) ** ways * gram(Columns.of(columns.sums(Groups.combined(subset), scores)), loadings)
+    for sign, groups in cluster_subsets(clusters):
+        matrix += sign * gram(Columns.of(columns.sums(groups, scores)), loadings)
 
     notes: tuple[str, ...] = ()
-    if len(clusters) > 1:
+    if len(clusters) > 1 and options.clip is not None:
         matrix, notes = _clip(matrix, options.clip)
     charged = _charged_parameters(estimate, clusters)
     factor = count / (count - 1) * (rows.nobs - 1) / (rows.nobs - charged)
@@ -110,6 +109,13 @@ def _clustered(estimate: Estimate, options: CovarianceOptions, frame: Floats) ->
         clusters=tuple((groups.name, len(groups)) for groups in clusters),
         notes=notes,
     )
+
+
+def cluster_subsets(clusters: Sequence[Groups]) -> Iterator[tuple[int, Groups]]:
+    """The terms of inclusion-exclusion: each intersection of the clusterings, with its sign."""
+    for ways in range(1, len(clusters) + 1):
+        for subset in itertools.combinations(clusters, ways):
+            yield (1 if ways % 2 else -1), Groups.combined(subset)
 
 
 def _charged_parameters(estimate: Estimate, clusters: Sequence[Groups]) -> int:
@@ -163,6 +169,7 @@ def _autocorrelated(estimate: Estimate, options: CovarianceOptions, frame: Float
         f"T/(T-1) (n-1)/(n-K) = {factor:.5g}, T = {periods:,}, K = {estimate.parameters:,}",
         factor,
         max_rank,
+        lags=lags,
         notes=notes,
     )
 

@@ -32,6 +32,17 @@ class Reference:
         return float(2 * special.ndtr(-abs(stat)) if self.family == "normal" else special.ndtr(-stat))
 
 
+def chi_squared_limit(level: float, restrictions: int, df: float) -> float:
+    """The largest Wald statistic, in chi-squared form, that `wald_form` accepts at this confidence level."""
+    from scipy import special
+
+    return float(
+        special.chdtri(restrictions, 1 - level)
+        if math.isinf(df)
+        else restrictions * special.fdtri(restrictions, df, level)
+    )
+
+
 def wald_form(chi_squared: float, restrictions: int, df: float) -> tuple[float, Reference]:
     """A Wald statistic in F form, unless the denominator has infinite degrees of freedom."""
     if math.isinf(df):

@@ -28,6 +28,7 @@ class Covariance:
     max_rank: float = math.inf
     options: CovarianceOptions | None = None  # None for an estimator's own
     clusters: tuple[tuple[str, int], ...] = ()
+    lags: int = 0
     notes: tuple[str, ...] = ()
     floor: Floats | float = 0.0  # a variance below this is zero but for rounding
 

@@ -17,7 +17,7 @@ class CovarianceOptions:
     kind: str = "iid"
     cluster: Names | None = None
     lags: int | None = None
-    clip: bool = True
+    clip: bool | None = True  # None leaves the matrix unexamined
 
     @classmethod
     def of(

@@ -22,6 +22,7 @@ class Regression(Estimate):
     data: Transformed
     rows: Rows
     solution: Solution
+    offset: Floats | None = None  # a table t: the residuals also hold D t, where an estimator does not zero D'W e
 
     def __post_init__(self) -> None:
         if self.df_resid <= 0:
@@ -52,7 +53,13 @@ class Regression(Estimate):
     def residuals(self) -> Floats:
         if self.solution.rss == 0:
             return np.zeros(len(self.rows))
-        return self.data.columns.times(self.solution.residual)
+        residuals = self.data.columns.times(self.solution.residual)
+        return residuals if self.offset is None else residuals + self.absorbed.times(self.offset)
+
+    @property
+    def effect_values(self) -> Floats:
+        """The absorbed effects' coefficients, as one column of a table."""
+        return self.data.table @ self.solution.residual - (0 if self.offset is None else self.offset)
 
     def influence(self) -> tuple[Columns, Floats]:
         used = np.flatnonzero(self.solution.basis.any(axis=1))

@@ -2,18 +2,22 @@
 
 import numpy as np
 
+from panelcraft import _core
 from panelcraft.arrays import Floats
 from panelcraft.errors import InputError, counted
 from panelcraft.inference.distributions import Reference, wald_form
 from panelcraft.inference.estimate import Covariance
 from panelcraft.inference.hypothesis import Hypothesis
 
+_ROUNDING = 1e-14
 _ZERO_EIGENVALUE = 1e-13  # relative to the largest entry of the covariance's core
 
 
 def wald_statistic(params: Floats, covariance: Covariance, hypothesis: Hypothesis) -> tuple[float, Reference]:
     matrix, values = _eliminated(hypothesis, np.linalg.norm(covariance.frame, axis=0))
-    directions, triangle = np.linalg.qr(covariance.frame @ matrix.T)
+    images, sizes = covariance.frame @ matrix.T, np.abs(covariance.frame) @ np.abs(matrix.T)
+    varying = _core.independent_columns(images, _ROUNDING * np.linalg.norm(sizes, axis=0))
+    directions, triangle = np.linalg.qr(images[:, varying])
     roots, vectors = np.linalg.eigh(directions.T @ covariance.core @ directions)
     rank = int(min(float(np.sum(roots > _ZERO_EIGENVALUE * np.abs(covariance.core).max())), covariance.max_rank))
     if rank < len(matrix):

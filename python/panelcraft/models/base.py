@@ -5,15 +5,16 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Generic, TypeVar
 
 from panelcraft.data.formula.evaluate import Context
+from panelcraft.data.formula.tree import Formula
 from panelcraft.data.panel import require_keys
 from panelcraft.data.sample import Design, Sample
 from panelcraft.data.specification import Names, Specification
 from panelcraft.errors import InputError, by_reason, listing, warn
-from panelcraft.inference.covariance import covariance_of
 from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.regression import Regression
 from panelcraft.numerics.transform import Factor, Transformed
 from panelcraft.results.base import Dropped, Result
+from panelcraft.results.linear import LinearResult
 
 R = TypeVar("R", bound=Result, covariant=True)
 
@@ -26,13 +27,13 @@ class Estimator(ABC, Generic[R]):
     _default_cov: ClassVar[str] = "iid"
     _needs_panel: ClassVar[bool] = False
 
-    def __init__(self, formula: str, data: Any, context: Context | None, **weighting: str | None) -> None:
+    def __init__(self, formula: str | Formula, data: Any, context: Context | None, **weighting: str | None) -> None:
         self._specification = Specification.of(formula, data, context, **weighting)
         parsed, name = self._specification.formula, type(self).__name__
         if parsed.effects and not self._takes_effects:
             raise InputError(f"{name} does not absorb effects; remove the part after '|', or use FixedEffects")
         if parsed.endogenous and not self._takes_instruments:
-            raise InputError(f"{name} does not take instruments; remove the last part of the formula")
+            raise InputError(f"{name} does not take instruments; remove the last part of the formula, or use TwoSLS")
 
         if self._needs_panel:
             require_keys(self._specification.keys, name)
@@ -91,29 +92,25 @@ def dropped_columns(
 
 
 def linear_fields(
-    sample: Sample, regression: Regression, options: CovarianceOptions, vanished: str = "absorbed by the effects"
+    sample: Sample,
+    regression: Regression,
+    options: CovarianceOptions,
+    vanished: str = "absorbed by the effects",
+    instruments: Sequence[int] | None = None,
 ) -> dict[str, Any]:
-    """The fields of a LinearResult, other than its title."""
+    """The fields of a LinearResult, other than its title. `instruments` are the excluded ones that were used."""
     design, solution = sample.design, regression.solution
-    names = design.names
-    dropped = dropped_columns(regression.data, names, design.regressors, solution.regressors, vanished)
-    known_variance = regression.rows.is_weighted_by("uncertainty")
+    wanted = [*design.regressors, *(() if instruments is None else design.instruments)]
+    dropped = dropped_columns(
+        regression.data, design.names, wanted, [*solution.regressors, *(instruments or ())], vanished
+    )
     notes = []
-    if solution.rss == 0 and not known_variance:
+    if solution.rss == 0 and not regression.rows.is_weighted_by("uncertainty"):
         notes.append(
-            "The model fits the outcome exactly, so its errors are zero; check for an identity among the columns."
+            "The model fits the outcome exactly, so its errors are zero; check for an identity in the columns."
         )
         warn(notes[-1])
-    return {
-        "nobs": regression.rows.nobs,
-        "df_resid": regression.df_resid,
-        "rss": solution.rss,
-        "_names": tuple(names[j] for j in solution.regressors),
-        "_params": solution.params,
-        "_covariance": covariance_of(regression, options),
+    return LinearResult._fields(design, regression, options) | {
         "_dropped": Dropped(dict(sample.dropped_rows), dropped),
         "_notes": tuple(notes),
-        "_design": design,
-        "_held": regression,
-        "_has_known_variance": known_variance,
     }

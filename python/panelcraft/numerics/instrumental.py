@@ -22,40 +22,42 @@ class Equation:
     instruments: list[int]
     endogenous: list[int]
     outcome: int
+    idle: tuple[int, ...] = ()  # instruments that the others span
 
     @classmethod
-    def identified(
+    def of(
         cls,
         factor: Factor,
         exogenous: Sequence[int],
         instruments: Sequence[int],
         endogenous: Sequence[int],
         outcome: int,
-        names: Sequence[str],
-        subject: str | None = None,
     ) -> "Equation":
-        """Without redundant columns, once the order and rank conditions are seen to hold."""
+        """Without redundant columns."""
         all_instruments = factor.independent([*exogenous, *instruments])
         own = [j for j in all_instruments if j in exogenous]
-        equation = cls(
-            factor, own, all_instruments[len(own) :], factor.independent([*own, *endogenous])[len(own) :], outcome
-        )
-        subject = subject or f"the equation for {names[outcome]!r}"
-        if (lacking := len(equation.endogenous) - len(equation.instruments)) > 0:
-            idle = [names[j] for j in instruments if j not in equation.instruments]
-            need, have = counted(len(equation.endogenous), "endogenous regressor"), len(equation.instruments)
+        regressors = factor.independent([*own, *endogenous])
+        idle = tuple(j for j in instruments if j not in all_instruments)
+        return cls(factor, own, all_instruments[len(own) :], regressors[len(own) :], outcome, idle)
+
+    def identified(self, names: Sequence[str], subject: str | None = None) -> "Equation":
+        """Itself, once the order and rank conditions are seen to hold."""
+        subject = subject or f"the equation for {names[self.outcome]!r}"
+        if (lacking := len(self.endogenous) - len(self.instruments)) > 0:
+            need = counted(len(self.endogenous), "endogenous regressor")
+            idle = f", not counting {listing(names[j] for j in self.idle)}, which the effects or other terms span"
             raise IdentificationError(
                 f"{subject} fails the order condition: it has {need} "
-                f"({listing(names[j] for j in equation.endogenous)}) and {counted(have, 'excluded instrument')}"
-                + (f", not counting {listing(idle)}, which the effects or other terms span" if idle else "")
-                + f"; add {counted(lacking, 'more instrument')}"
+                f"({listing(names[j] for j in self.endogenous)}) and "
+                f"{counted(len(self.instruments), 'excluded instrument')}{idle if self.idle else ''}; "
+                f"add {counted(lacking, 'more instrument')}"
             )
-        if unmoved := [j for j in equation.endogenous if j not in equation.projected.independent(equation.regressors)]:
+        if unmoved := self.unmoved:
             raise IdentificationError(
                 f"{subject} fails the rank condition: the instruments do not move {listing(names[j] for j in unmoved)} "
                 "apart from the other regressors; add an instrument that does"
             )
-        return equation
+        return self
 
     @property
     def regressors(self) -> list[int]:
@@ -64,6 +66,12 @@ class Equation:
     @property
     def all_instruments(self) -> list[int]:
         return [*self.exogenous, *self.instruments]
+
+    @property
+    def unmoved(self) -> list[int]:
+        """The endogenous regressors whose projections the other regressors' span."""
+        moved = self.projected.independent(self.regressors)
+        return [j for j in self.endogenous if j not in moved]
 
     @cached_property
     def triangle(self) -> Floats:
@@ -76,35 +84,66 @@ class Equation:
         columns, size = [*self.all_instruments, *self.endogenous, self.outcome], len(self.all_instruments)
         return Factor(spread(columns, self.triangle[:size].T, len(self.factor.noise)).T, self.factor.noise)
 
+    @cached_property
+    def instrument_basis(self) -> Floats:
+        """Combinations of the columns that make [X1, Z2] orthonormal; the last ones are Z2 net of X1."""
+        size = len(self.all_instruments)
+        return spread(self.all_instruments, _core.invert_triangle(self.triangle[:size, :size]), len(self.factor.noise))
+
+    @cached_property
+    def first_stage(self) -> Floats:
+        """The fitted values of [Y2, y] on the instruments, as combinations of the columns."""
+        size = len(self.all_instruments)
+        return spread(
+            self.all_instruments,
+            solve_triangle(self.triangle[:size, :size], self.triangle[:size, size:]),
+            len(self.factor.noise),
+        )
+
+    @cached_property
+    def spare_instruments(self) -> Floats:
+        """Orthonormal combinations of the instruments that are orthogonal to every regressor: L - k of them."""
+        first, size = len(self.exogenous), len(self.all_instruments)
+        rotation = np.linalg.qr(self.triangle[first:size, size:-1], mode="complete")[0]
+        return np.asarray(self.instrument_basis[:, first:] @ rotation[:, len(self.endogenous) :])
+
+    def liml_kappa(self) -> float:
+        if len(self.instruments) == len(self.endogenous) or self.is_exact:
+            return 1.0
+        explained, unexplained, _ = self.canonical(with_outcome=True)
+        return 1 + float(explained[0] / unexplained[0])
+
+    @cached_property
+    def is_exact(self) -> bool:
+        return self.outcome not in self.factor.independent([*self.regressors, self.outcome])
+
     def canonical(self, with_outcome: bool) -> tuple[Floats, Floats, Floats]:
         """For Y2, or [Y2, y], net of X1: squared canonical correlations with Z2, their complements, and directions."""
         count = len(self.endogenous) + with_outcome
         return _core.canonical_correlations(self.triangle, len(self.exogenous), len(self.instruments), count)
 
-    def solve(self, kappa: float = 1.0) -> Solution:
+    def solve(self, kappa: float = 1.0, is_consistent: bool = True) -> Solution:
+        """A sandwich takes the projected regressors if kappa tends to one, and otherwise (I - kappa M_Z) X."""
         if not self.endogenous:
             return least_squares(self.factor, self.exogenous, self.outcome)
-        params, directions, roots, lengths = _core.k_class(
-            self.triangle, len(self.exogenous), len(self.instruments), kappa
-        )
+        params, directions, roots = _core.k_class(self.triangle, len(self.exogenous), len(self.instruments), kappa)
         if not roots.min() > 0:
             raise IdentificationError(
                 f"with kappa = {kappa:.6g}, X'(I - kappa M_Z) X is not positive definite, so the estimate has no "
                 "covariance; the instruments are too weak for so large a kappa"
             )
-        width, size = len(self.factor.noise), len(self.all_instruments)
-        # (I - kappa M_Z) X as combinations of the columns: the instruments that give this estimate.
-        loadings = spread(self.regressors, np.eye(len(params)), width)
-        first_stage = solve_triangle(self.triangle[:size, :size], self.triangle[:size, size:-1])
-        loadings[:, len(self.exogenous) :] *= 1 - kappa
-        loadings[self.all_instruments, len(self.exogenous) :] = kappa * first_stage
+        loadings = spread(self.regressors, np.eye(len(params)), len(self.factor.noise))
+        own = loadings[:, len(self.exogenous) :]
+        share = 1.0 if is_consistent else min(kappa, 1.0)
+        own[:] = (1 - share) * own + share * self.first_stage[:, :-1]
+        lengths = np.linalg.norm(self.factor.triangle @ (loadings @ directions), axis=0)
         basis, frame = loadings @ directions / lengths, (directions * lengths / roots).T
         return Solution(
             self.regressors, self.outcome, params, basis, frame, np.diag(roots / lengths**2), self.rss(params)
         )
 
     def rss(self, params: Floats) -> float:
-        if self.outcome not in self.factor.independent([*self.regressors, self.outcome]):
+        if self.is_exact:
             return 0.0
         triangle = self.factor.triangle
         return float(np.sum((triangle[:, self.outcome] - triangle[:, self.regressors] @ params) ** 2))

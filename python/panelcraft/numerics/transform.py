@@ -66,6 +66,19 @@ class Transformed(Factor):
     def absorbed(self) -> Effects:
         return self.effects if self.rank else Effects()
 
+    def combined(self, loadings: Floats) -> "Transformed":
+        """The columns V loadings."""
+        triangle, sizes = _core.retriangulate(self.triangle @ loadings), np.abs(loadings)
+        values, squares = self.columns.times(loadings), (np.sqrt(self.squares) @ sizes) ** 2
+        return replace(
+            self,
+            triangle=triangle,
+            noise=self.noise @ sizes,
+            values=values,
+            table=self.table @ loadings,
+            squares=squares,
+        )
+
     def original(self, combination: Floats) -> Floats:
         """X times a vector."""
         return self.columns.times(combination) + self.effects.times(self.table @ combination)

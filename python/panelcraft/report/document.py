@@ -44,7 +44,7 @@ class Grid:
     def cells(self) -> list[list[str]]:
         """The heading row, then the body; the first cell of each is the row's label."""
         headings = self.headings or tuple(_HEADINGS.get(name, name) for name in map(str, self.frame.columns))
-        styles = [pvalue_text if name == "p_value" else cell_text for name in self.frame.columns]
+        styles = [pvalue_text if str(name).endswith("p_value") else cell_text for name in self.frame.columns]
         body = [
             [str(label), *(style(value) for style, value in zip(styles, values, strict=True))]
             for label, *values in self.frame.itertuples(name=None)

@@ -25,27 +25,12 @@ Held = TypeVar("Held")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class FittedResult(Result, Generic[Held]):
+class HoldingResult(Result, Generic[Held]):
     """It holds its own copy of the transformed data; see `without_data`."""
 
-    _design: Design
     _held: Held | None  # everything that grows with the rows
 
-    _KEPT_WITHOUT_DATA: ClassVar[tuple[str, ...]] = ("_predictor", "_sample_facts")
-
-    @property
-    def resid(self) -> "pd.Series[float]":
-        """The outcome less `fitted`, not weighted, on the rows used and in the caller's order."""
-        return pd.Series(self._residuals(), self._rows.index, name="resid", copy=True)
-
-    @property
-    def fitted(self) -> "pd.Series[float]":
-        """The fitted values, absorbed effects included."""
-        return pd.Series(self._outcome() - self._residuals(), self._rows.index, name="fitted")
-
-    def predict(self, new: Any) -> "pd.Series[float]":
-        """One value per row of a frame or Panel: NaN where an input is missing or the fit cannot tell."""
-        return self._predictor.predict(new)
+    _KEPT_WITHOUT_DATA: ClassVar[tuple[str, ...]] = ("_sample_facts",)
 
     def with_cov(
         self, cov: str | None = None, *, cluster: Names | None = None, lags: int | None = None, clip: bool = True
@@ -76,6 +61,33 @@ class FittedResult(Result, Generic[Held]):
     @abstractmethod
     def _estimate(self) -> Estimate: ...
 
+    @cached_property
+    def _sample_facts(self) -> list[Fact]:
+        return sample_facts(self._rows)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FittedResult(HoldingResult[Held]):
+    """A fit of one equation."""
+
+    _design: Design
+
+    _KEPT_WITHOUT_DATA: ClassVar[tuple[str, ...]] = (*HoldingResult._KEPT_WITHOUT_DATA, "_predictor")
+
+    @property
+    def resid(self) -> "pd.Series[float]":
+        """The outcome less `fitted`, not weighted, on the rows used and in the caller's order."""
+        return pd.Series(self._residuals(), self._rows.index, name="resid", copy=True)
+
+    @property
+    def fitted(self) -> "pd.Series[float]":
+        """The fitted values, absorbed effects included."""
+        return pd.Series(self._outcome() - self._residuals(), self._rows.index, name="fitted")
+
+    def predict(self, new: Any) -> "pd.Series[float]":
+        """One value per row of a frame or Panel: NaN where an input is missing or the fit cannot tell."""
+        return self._predictor.predict(new)
+
     @property
     @abstractmethod
     def _predictor(self) -> Predictor: ...
@@ -85,10 +97,6 @@ class FittedResult(Result, Generic[Held]):
 
     @abstractmethod
     def _outcome(self) -> Floats: ...
-
-    @cached_property
-    def _sample_facts(self) -> list[Fact]:
-        return sample_facts(self._rows)
 
     def _header(self) -> list[Fact]:
         return [Fact("formula", "Formula", self._design.formula.text), *self._sample_facts, *self._facts]

@@ -4,14 +4,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import pandas as pd
 
 from panelcraft.arrays import Floats
 from panelcraft.data.rows import Rows
+from panelcraft.data.sample import Design
 from panelcraft.errors import InputError
+from panelcraft.inference.covariance import covariance_of
 from panelcraft.inference.distributions import Reference
+from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.regression import Regression
 from panelcraft.report.document import Fact, Grid, cell_text
 from panelcraft.results.fitted import FittedResult
@@ -28,6 +31,22 @@ class LinearResult(FittedResult[Regression]):
 
     rss: float
     _has_known_variance: bool = False
+
+    @classmethod
+    def _fields(cls, design: Design, regression: Regression, options: CovarianceOptions) -> dict[str, Any]:
+        """The fields that follow from a solved regression."""
+        solution, names = regression.solution, design.names
+        return {
+            "nobs": regression.rows.nobs,
+            "df_resid": regression.df_resid,
+            "rss": solution.rss,
+            "_names": tuple(names[j] for j in solution.regressors),
+            "_params": solution.params,
+            "_covariance": covariance_of(regression, options),
+            "_design": design,
+            "_held": regression,
+            "_has_known_variance": regression.rows.is_weighted_by("uncertainty"),
+        }
 
     @property
     def effects(self) -> dict[str, "pd.Series[float]"]:

@@ -62,7 +62,7 @@ class Predictor:
         effects: tuple[LevelValues, ...] = ()
         if absorbed := data.absorbed:
             table = np.column_stack(
-                [data.table @ solution.residual, -data.table @ probes, absorbed.null_vectors(rng, _PROBES)]
+                [regression.effect_values, -data.table @ probes, absorbed.null_vectors(rng, _PROBES)]
             )
             coefficients = np.pad(coefficients, ((0, 0), (0, _PROBES)))
             tolerances = np.append(tolerances, [_NULL_TOLERANCE] * _PROBES)

@@ -14,7 +14,7 @@ def recovered_effects(regression: Regression) -> dict[str, "pd.Series[float]"]:
     members = data.absorbed.members
     if not members:
         return {}
-    tables = [table[:, :, 0].copy() for table in data.absorbed.by_level(data.table @ regression.solution.residual)]
+    tables = [table[:, :, 0].copy() for table in data.absorbed.by_level(regression.effect_values)]
     with_dummies = [
         (effect.groups, table) for effect, table in zip(members, tables, strict=True) if effect.term.dummies
     ]

@@ -1,11 +1,14 @@
 """The result of a hypothesis test."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import pandas as pd
 
+from panelcraft.errors import InputError
+from panelcraft.inference.confidence_set import ConfidenceSet
 from panelcraft.inference.distributions import Reference
 from panelcraft.report.document import Document, Fact, Grid, cell_text, pvalue_text
 from panelcraft.report.summary import Printable, Summary
@@ -95,3 +98,34 @@ class Comparison(TestResult):
             columns |= {name: self._estimates[name], f"{name}_std_error": self._errors[name]}
             headings += [name.replace("_", " "), "std. error"]
         return [Grid("estimates", pd.DataFrame(columns), headings=tuple(headings))]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class InvertibleTest(TestResult):
+    """A test of coefficients, with the values that it would not reject."""
+
+    _inversions: Mapping[str, Callable[[], ConfidenceSet]]  # by coefficient; run on first use
+
+    @property
+    def confidence_set(self) -> ConfidenceSet:
+        """For a test of one coefficient."""
+        if len(self._inversions) != 1:
+            raise InputError("this test is of several coefficients; see confidence_sets")
+        return next(iter(self._sets.values()))
+
+    @property
+    def confidence_sets(self) -> dict[str, ConfidenceSet]:
+        """For each coefficient on its own."""
+        return dict(self._sets)
+
+    @cached_property
+    def _sets(self) -> dict[str, ConfidenceSet]:
+        return {name: invert() for name, invert in self._inversions.items()}
+
+    def _details(self) -> list[Sequence[Fact] | Grid]:
+        return [
+            [
+                Fact(f"set:{name}", f"{100 * found.level:.10g}% set for {name}", found.intervals, str(found))
+                for name, found in self._sets.items()
+            ]
+        ]

@@ -29,6 +29,10 @@ class Recipe:
     parts: tuple[tuple[Node, int | None], ...] = ()
     term: Term = ()
 
+    @classmethod
+    def numeric(cls, node: Node) -> "Recipe":
+        return cls(node.label, ((node, None),), (node,))
+
 
 def sample_levels(factors: Sequence[Node], evaluator: Evaluator, rows: Codes | None) -> Levels:
     """The levels of each categorical factor that occur in these rows, the baseline first."""

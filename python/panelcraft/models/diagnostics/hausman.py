@@ -25,6 +25,7 @@ from panelcraft.results.linear import LinearResult
 from panelcraft.results.random_effects import HausmanTaylorResult, MundlakResult, RandomEffectsResult
 from panelcraft.results.tests import Comparison
 
+_FEW_CLUSTERS = 40
 _RANK_CUT = 1e-10  # of eigenvalues, after scaling by the consistent fit's errors
 
 
@@ -77,7 +78,10 @@ def hausman(
         options = robust[0] if robust and cluster is None and robust[0].kind[:2] != "hc" else None
         options = options or CovarianceOptions.of("cluster", cluster, None, True, efficient._rows.source_keys)
         stat, reference, label = _regression_form(consistent, efficient, options)
-        return Comparison._of("Hausman test, regression form", null, stat, reference, [f"Errors: {label}."], **table)
+        notes = [f"Errors: {label}."]
+        if isinstance(reference.df, tuple) and reference.df[1] < _FEW_CLUSTERS:
+            notes.append("With so few clusters it rejects a true null too often.")
+        return Comparison._of("Hausman test, regression form", null, stat, reference, notes, **table)
 
     wide, narrow = (
         _block(

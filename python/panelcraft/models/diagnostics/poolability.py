@@ -74,7 +74,10 @@ def poolability(
 
 
 def _split_sample(sample: Sample) -> TestResult:
-    """Each half has its own within fit, so under the null an entity's two scores are uncorrelated."""
+    """Each half has its own within fit, so under the null an entity's two scores are uncorrelated.
+
+    The middle quarter of its periods is left out, since serial correlation would link the halves across it.
+    """
     purpose = "the robust poolability test"
     keys = require_keys(sample.rows.keys, purpose)
     keys.require_calendar(purpose)
@@ -85,8 +88,9 @@ def _split_sample(sample: Sample) -> TestResult:
         raise InputError(f"{purpose} needs at least 4 entities with 4 or more periods, but there are {long_enough}")
     basis = regress_with(sample, entity).solution.basis  # one set of units for both halves' scores
     scores = []
-    for is_late in (False, True):
-        rows = np.flatnonzero((counts >= 4)[entity.codes] & ((2 * place >= counts[entity.codes]) == is_late))
+    lengths = np.where(counts >= 4, np.maximum(2, 3 * counts // 8), 0)[entity.codes]
+    for from_end in (place, counts[entity.codes] - 1 - place):
+        rows = np.flatnonzero(from_end < lengths)
         half = sample.take(rows.astype(np.int32), "other half")
         members = half.rows.entity(purpose)
         fit = regress_with(half, members)

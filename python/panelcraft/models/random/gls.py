@@ -1,5 +1,6 @@
 """Random effects by feasible GLS."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,8 +18,9 @@ from panelcraft.models.base import Estimator, linear_fields
 from panelcraft.models.random.components import Components, from_residuals, swamy_arora
 from panelcraft.models.random.likelihood import maximum_likelihood
 from panelcraft.numerics.decomposition import Decomposition
+from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.least_squares import least_squares
-from panelcraft.numerics.transform import subtract
+from panelcraft.numerics.transform import Factor, subtract
 from panelcraft.results.random_effects import RandomEffectsResult
 
 METHODS = {
@@ -42,8 +44,12 @@ class RandomEffects(Estimator[RandomEffectsResult]):
         "amemiya" and "walhus" need a balanced panel.
     weights
         Precision weights of the idiosyncratic error.
+    iv
+        For a formula with instruments: "g2sls" (the default) transforms them like the regressors; "ec2sls" uses their
+        within and between parts separately. Both are one-way, with Swamy-Arora components from 2SLS residuals.
     """
 
+    _takes_instruments = True
     _needs_panel = True
 
     def __init__(
@@ -53,6 +59,7 @@ class RandomEffects(Estimator[RandomEffectsResult]):
         *,
         effects: str = "entity",
         method: str = "swar",
+        iv: str | None = None,
         weights: str | None = None,
         frequency: str | None = None,
         context: Context | None = None,
@@ -60,13 +67,24 @@ class RandomEffects(Estimator[RandomEffectsResult]):
         super().__init__(formula, data, context, weights=weights, frequency=frequency)
         check_choice("effects", effects, PANEL_EFFECTS)
         check_choice("method", method, METHODS)
-        self._effects, self._method = effects, method
+        self._effects, self._method, self._iv = effects, method, iv
+        if self._specification.formula.endogenous:
+            self._iv = "g2sls" if iv is None else iv
+            check_choice("iv", self._iv, ("g2sls", "ec2sls"))
+            if method != "swar" or effects == "twoway":
+                raise InputError("random effects with instruments are one-way, with method='swar'; leave out the other")
+        elif iv is not None:
+            raise InputError(f"iv={iv!r} needs instruments in the formula, as in 'y ~ x | endogenous ~ z1 + z2'")
 
     def _fit(self, options: CovarianceOptions) -> RandomEffectsResult:
         sample = build_sample(self._specification, options.cluster)
-        fields = gls_fields(sample, decompose(sample, self._effects), self._method, options)
+        split = decompose(sample, self._effects)
+        if self._iv:
+            fields, label = _instrumented_fields(sample, split, self._iv, options), self._iv.upper()
+        else:
+            fields, label = gls_fields(sample, split, self._method, options), METHODS[self._method]
         effects = {"entity": "", "time": " by period", "twoway": ", two-way"}[self._effects]
-        return RandomEffectsResult(_title=f"Random effects{effects} ({METHODS[self._method]})", **fields)
+        return RandomEffectsResult(_title=f"Random effects{effects} ({label})", **fields)
 
 
 def decompose(sample: Sample, effects: str = "entity") -> Decomposition:
@@ -100,10 +118,43 @@ def gls_fields(sample: Sample, split: Decomposition, method: str, options: Covar
     return component_fields(sample, split, components, regression, options) | {"loglik": loglik}
 
 
+def _instrumented_fields(sample: Sample, split: Decomposition, iv: str, options: CovarianceOptions) -> dict[str, Any]:
+    design, names = sample.design, sample.design.names
+
+    def equation(factor: Factor) -> Equation:
+        return Equation.of(factor, design.exogenous, design.instruments, design.endogenous, design.outcome)
+
+    used = equation(split.pooled()).identified(names)
+    subject = "the within or between regression that the variance components need"
+    components = swamy_arora(split, lambda factor: equation(factor).identified(names, subject).solve())
+    table = components.table(split)
+    if iv == "g2sls":
+        data = subtract(sample.columns, split.effects, table, split.squares)
+        final = equation(data)
+    else:
+        # After the transformed columns come Z - Zbar, and Zbar as 0 - (-Zbar).
+        (means,), z, width = split.means.values(), used.all_instruments, len(names)
+        sources = [*range(width), *z, *z]
+        columns = sample.columns.pick(sources)
+        columns = replace(
+            columns, arrays=(*columns.arrays[: -len(z)], *[np.broadcast_to(0.0, columns.length)] * len(z))
+        )
+        table = np.hstack([table, means.values[:, z], -means.values[:, z]])
+        data, names = subtract(columns, split.effects, table, split.squares[sources]), [names[j] for j in sources]
+        final = Equation.of(data, [], range(width, len(sources)), used.regressors, design.outcome)
+    regression = Regression(data, sample.rows, final.identified(names).solve())
+    return component_fields(sample, split, components, regression, options, used.instruments)
+
+
 def component_fields(
-    sample: Sample, split: Decomposition, components: Components, regression: Regression, options: CovarianceOptions
+    sample: Sample,
+    split: Decomposition,
+    components: Components,
+    regression: Regression,
+    options: CovarianceOptions,
+    instruments: list[int] | None = None,
 ) -> dict[str, Any]:
-    fields = linear_fields(sample, regression, options, "lost to rounding in the GLS transform")
+    fields = linear_fields(sample, regression, options, "lost to rounding in the GLS transform", instruments)
     thetas = components.thetas(split)
     if len(split.means) == 2:
         theta = pd.Series({key: values[0] for key, values in thetas.items()}, name="theta")

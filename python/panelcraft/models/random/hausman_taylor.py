@@ -96,7 +96,7 @@ class HausmanTaylor(Estimator[HausmanTaylorResult]):
         table = np.hstack([table, means.values[:, regressors] - projected])
         data = subtract(sample.columns.pick(columns), split.effects, table, split.squares[columns])
         names = [design.names[j] for j in columns]
-        equation = Equation.identified(data, [], range(width, len(columns)), regressors, design.outcome, names)
+        equation = Equation.of(data, [], range(width, len(columns)), regressors, design.outcome).identified(names)
         return HausmanTaylorResult(
             _title=_METHODS[self._method],
             _split={role: tuple(design.names[j] for j in members) for role, members in vars(roles).items()},
@@ -155,7 +155,7 @@ def _components(design: Design, split: Decomposition, roles: _Roles) -> Componen
     columns, size = [*roles.exogenous, *unestimated, design.outcome], len(roles.exogenous)
     factor = Factor(_core.retriangulate(stacked), split.within.noise[columns])
     names, last = [design.names[j] for j in columns], len(columns) - 1
-    rss = Equation.identified(factor, [], range(size), range(size, last), last, names, "Hausman-Taylor").solve().rss
+    rss = Equation.of(factor, [], range(size), range(size, last), last).identified(names, "Hausman-Taylor").solve().rss
     totals = split.means["entity"].totals
     return Components.clipped(idiosyncratic, {"entity": (rss - len(totals) * idiosyncratic) / float(totals.sum())})
 

@@ -72,7 +72,7 @@ def _with_means(sample: Sample, averaged: list[int], by_row: Floats) -> Sample:
         raise InputError(f"two coefficients would both be named {taken.pop()!r}; rename the column")
     recipes = (
         *design.recipes[:-1],
-        *(Recipe(name, ((Node.column(name), None),)) for name in names),
+        *(Recipe.numeric(Node.column(name)) for name in names),
         design.recipes[-1],
     )
     end = len(recipes) - 1

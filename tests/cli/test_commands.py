@@ -43,3 +43,22 @@ def test_choose(capsys):
 )
 def test_every_model(capsys, flags, title):
     assert run(capsys, "fit", "example:grunfeld", "inv ~ value + capital", "--model", *flags.split())["title"] == title
+
+
+@pytest.mark.parametrize(
+    ("flags", "title"),
+    [
+        ("", "Two-stage least squares"),
+        ("--model kclass --kappa nagar", "Nagar's estimator"),
+        ("--model gmm --steps iterated", "Iterated GMM"),
+    ],
+)
+def test_instrument_models(capsys, flags, title):
+    record = run(capsys, "fit", "example:mroz", "lwage ~ exper | educ ~ motheduc + fatheduc", *flags.split())
+    assert (record["title"], record["overidentification"]["df"]) == (title, 1)
+
+
+def test_system(capsys):
+    equations = ["demand: consump ~ price + income", "supply: consump ~ price + farmPrice + trend"]
+    record = run(capsys, "system", "example:kmenta", *equations, "--instruments", "income + farmPrice + trend")
+    close(record["coefficients"][0]["estimate"], 94.6333038678591)

@@ -1,0 +1,70 @@
+"""A set of parameter values found by inverting a test."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from panelcraft.report.document import cell_text
+
+
+@dataclass(frozen=True)
+class ConfidenceSet:
+    """Closed `intervals` in ascending order. There may be none or several, and their ends may be infinite."""
+
+    intervals: tuple[tuple[float, float], ...]
+    level: float
+
+    @classmethod
+    def between(cls, edges: Iterable[float], accepts: Callable[[float], bool], level: float) -> "ConfidenceSet":
+        """From every point at which the verdict may change."""
+        points = sorted(set(map(float, edges)))
+        reach = max([abs(point) for point in points], default=0.0) or 1.0
+        intervals: list[tuple[float, float]] = []
+        for low, high in itertools.pairwise([-math.inf, *points, math.inf]):
+            inside = (low + high) / 2 if math.isfinite(low + high) else min(max(0.0, low + reach), high - reach)
+            if accepts(inside):
+                start = intervals.pop()[0] if intervals and intervals[-1][1] == low else low
+                intervals.append((start, high))
+        return cls(tuple(intervals), level)
+
+    @classmethod
+    def search(cls, margin: Callable[[float], float], candidates: Iterable[float], level: float) -> "ConfidenceSet":
+        """Where `margin` is not negative, given candidates so close that it changes sign at most once between two."""
+        from scipy.optimize import brentq
+
+        points = np.unique([point for point in candidates if math.isfinite(point)])
+        inside = np.array([margin(point) >= 0 for point in points])
+        edges = [
+            float(brentq(margin, points[j], points[j + 1], xtol=1e-13 * (points[j + 1] - points[j])))
+            for j in np.flatnonzero(np.diff(inside))
+        ]
+        ends = [-math.inf] * int(inside[0]) + edges + [math.inf] * int(inside[-1])
+        return cls(tuple(zip(ends[::2], ends[1::2], strict=True)), level)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.intervals
+
+    @property
+    def is_bounded(self) -> bool:
+        return all(math.isfinite(end) for interval in self.intervals for end in interval)
+
+    def __contains__(self, value: float) -> bool:
+        return any(low <= value <= high for low, high in self.intervals)
+
+    def __str__(self) -> str:
+        if self.is_empty:
+            return "empty"
+        pieces = [
+            ("(-inf" if math.isinf(low) else f"[{cell_text(low)}")
+            + ", "
+            + ("inf)" if math.isinf(high) else f"{cell_text(high)}]")
+            for low, high in self.intervals
+        ]
+        traits = ["unbounded"] * (not self.is_bounded) + ["disjoint"] * (len(pieces) > 1)
+        return " U ".join(pieces) + (f" ({' and '.join(traits)})" if traits else "")
+
+    __repr__ = __str__

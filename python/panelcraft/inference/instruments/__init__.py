@@ -1,0 +1,1 @@
+"""Inference with instruments: their strength, their validity, and tests that survive weak ones."""

@@ -1,0 +1,107 @@
+"""The moment conditions beyond those that 2SLS sets to zero: efficient GMM, and the tests of them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from panelcraft import _core
+from panelcraft.arrays import Floats
+from panelcraft.data.columns import Columns
+from panelcraft.data.groups import Groups
+from panelcraft.data.panel import require_keys
+from panelcraft.errors import InputError, counted
+from panelcraft.inference.covariance import cluster_subsets, covariance_of
+from panelcraft.inference.estimate import Covariance
+from panelcraft.inference.options import AUTOCORRELATED, CLUSTERED, HETEROSKEDASTIC, CovarianceOptions
+from panelcraft.inference.regression import Regression
+from panelcraft.numerics.instrumental import Equation
+from panelcraft.numerics.least_squares import Solution
+
+_ZERO_EIGENVALUE = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Weighted:
+    """One GMM step."""
+
+    regression: Regression
+    hansen: float
+    label: str
+
+
+def gmm_step(equation: Equation, two_stage: Solution, previous: Regression, options: CovarianceOptions) -> Weighted:
+    """GMM with the weight that `previous`'s residuals give, not centred and with no small-sample factor.
+
+    The spare moments g do not depend on b. The estimate is 2SLS less its regression on g, and J is g'S^-1 g. So only
+    g's own covariance S is inverted, however many dummies there are among the regressors.
+    """
+    data, size, spare = previous.data, len(two_stage.params), equation.spare_instruments
+    basis = np.hstack([two_stage.basis, spare])
+    identity = np.eye(basis.shape[1])
+    moments = replace(previous, solution=replace(previous.solution, basis=basis, frame=identity, core=identity))
+    kind = "hc0" if options.kind in HETEROSKEDASTIC else "cluster" if options.kind in CLUSTERED else options.kind
+    covariance = covariance_of(moments, replace(options, kind=kind, clip=None))
+    matrix = covariance.core / covariance.factor
+    values = np.linalg.eigvalsh(matrix[size:, size:])
+    if not values[0] > _ZERO_EIGENVALUE * values[-1] or len(values) >= covariance.max_rank:
+        raise InputError(
+            f"the covariance of the {counted(len(values), 'overidentifying moment')} cannot be inverted with errors "
+            f"{covariance.label}; use fewer instruments, or another covariance"
+        )
+    g = (data.triangle @ spare).T @ data.triangle[:, equation.outcome]
+    multipliers = np.linalg.solve(matrix[size:, size:], g)
+    loadings = np.vstack([np.eye(size), -np.linalg.solve(matrix[size:, size:], matrix[size:, :size])])
+    params = two_stage.params + two_stage.frame.T @ loadings[size:].T @ g
+    triangle = _core.retriangulate(loadings)
+    rss, offset = equation.rss(params), None
+    if data.absorbed:
+        # Written out, the dummies would be instruments too, and their moments would be D'W e = S_Dg S^-1 g, not zero.
+        scores = _smoothed(previous, previous.residuals * data.columns.times(spare @ multipliers), covariance)
+        offset = data.absorbed.solve(Columns.of((previous.residuals * scores)[:, None]))["table"][:, 0]
+        rss += float(np.sum(previous.rows.weighted(np.square(data.absorbed.times(offset)))))
+    solution = replace(
+        two_stage,
+        params=params,
+        basis=basis @ loadings @ _core.invert_triangle(triangle),
+        frame=triangle @ two_stage.frame,
+        rss=rss,
+    )
+    return Weighted(Regression(data, previous.rows, solution, offset), float(g @ multipliers), covariance.label)
+
+
+def _smoothed(regression: Regression, values: Floats, covariance: Covariance) -> Floats:
+    """K W values, where the covariance sums K_ij s_i s_j over pairs of rows."""
+    rows, options = regression.rows, covariance.options or CovarianceOptions()
+    scores = rows.weighted(values)
+    if options.kind in HETEROSKEDASTIC:
+        return scores if rows.frequency is None else values
+    total = np.zeros(len(rows))
+    if options.kind not in AUTOCORRELATED:
+        for sign, groups in cluster_subsets(rows.clusters(options.cluster or ())):
+            total += sign * groups.totals(scores)[groups.codes]
+        return total
+    keys = require_keys(rows.keys, options.kind)
+    if options.kind == "newey_west":
+        units, positions, spread_back = keys.entity, keys.positions(options.kind), np.arange(len(rows), dtype=np.int32)
+    else:
+        time = keys.require_time(options.kind)
+        units, positions, spread_back = (
+            Groups.single(len(time)),
+            keys.require_calendar(options.kind).positions,
+            time.codes,
+        )
+        scores = time.totals(scores)
+    padded = np.append(scores, 0.0)
+    for lag in range(-covariance.lags, covariance.lags + 1):
+        total += (1 - abs(lag) / (covariance.lags + 1)) * padded[_core.lagged_rows(units.core, positions, lag)][
+            spread_back
+        ]
+    return total
+
+
+def explained_share(equation: Equation, solution: Solution) -> float:
+    """e'P_Z e / e'e."""
+    return float(
+        np.sum((equation.projected.triangle @ solution.residual) ** 2)
+        / np.sum((equation.factor.triangle @ solution.residual) ** 2)
+    )

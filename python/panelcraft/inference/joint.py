@@ -1,0 +1,66 @@
+"""Several equations on the same rows, as one estimate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from panelcraft.arrays import Floats
+from panelcraft.data.columns import Columns
+from panelcraft.data.rows import Rows
+from panelcraft.inference.estimate import Covariance, Estimate
+from panelcraft.inference.regression import Regression
+from panelcraft.numerics.effects import Effects
+
+
+@dataclass(frozen=True, eq=False)
+class Joint(Estimate):
+    """b - beta = frame' (sum over rows and equations g of w e_g loadings[g]'v)."""
+
+    widest: Regression  # the equation with the most coefficients, which sets the small-sample factors
+    combinations: Floats  # columns x equations: V times each is that equation's residual
+    loadings: Floats  # equations x columns x coordinates
+    own: Covariance
+    shares_leverage: bool = False  # whether every equation has the regressors of `widest`
+
+    @property
+    def rows(self) -> Rows:  # type: ignore[override]
+        return self.widest.rows
+
+    @property
+    def parameters(self) -> int:
+        return self.widest.parameters
+
+    @property
+    def absorbed(self) -> Effects:
+        return self.widest.absorbed
+
+    @property
+    def effects_rank(self) -> int:
+        return self.widest.effects_rank
+
+    @property
+    def residuals(self) -> Floats:
+        return np.ones(len(self.rows))  # each equation's own is already in the influence
+
+    def influence(self) -> tuple[Columns, Floats]:
+        columns, size = self.widest.data.columns, self.loadings.shape[2]
+        scores = np.zeros((len(self.rows), size), order="F")
+        for combination, loadings in zip(self.combinations.T, self.loadings, strict=True):
+            used = np.flatnonzero(loadings.any(axis=0))
+            scores[:, used] += columns.times(loadings[:, used], columns.times(combination))
+        return Columns.of(scores), np.eye(size)
+
+    def classical(self) -> Covariance:
+        return self.own
+
+    def leverage(self) -> Floats:
+        return self.widest.leverage() if self.shares_leverage else super().leverage()
+
+
+def block_loadings(bases: list[Floats]) -> Floats:
+    """For equations that are estimated one at a time: each loads only on its own coordinates."""
+    ends = np.cumsum([basis.shape[1] for basis in bases])
+    loadings = np.zeros((len(bases), len(bases[0]), ends[-1]))
+    for own, basis, end in zip(loadings, bases, ends, strict=True):
+        own[:, end - basis.shape[1] : end] = basis
+    return loadings

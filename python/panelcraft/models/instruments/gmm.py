@@ -1,0 +1,70 @@
+"""Efficient GMM for one linear equation."""
+
+from typing import Any
+
+import numpy as np
+
+from panelcraft.data.formula.evaluate import Context
+from panelcraft.errors import ConvergenceError, check_choice, check_count
+from panelcraft.inference.instruments.moments import gmm_step
+from panelcraft.inference.options import CovarianceOptions
+from panelcraft.models.base import linear_fields
+from panelcraft.models.instruments.base import InstrumentalEstimator
+from panelcraft.results.instrumental import GMMResult, Kappa
+
+MAX_STEPS = 1000
+_TOLERANCE = 1e-9  # of a step, in standard errors
+
+
+class GMM(InstrumentalEstimator[GMMResult]):
+    """2SLS, then steps weighted by the inverse covariance of the moments.
+
+    The weight follows `fit`'s covariance, whose default here is "hc0".
+
+    Parameters
+    ----------
+    steps
+        How many, counting 2SLS as the first; or "iterated", to go on until the estimates settle.
+    """
+
+    _default_cov = "hc0"
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        steps: int | str = 2,
+        weights: str | None = None,
+        frequency: str | None = None,
+        drop_singletons: bool = True,
+        context: Context | None = None,
+    ) -> None:
+        super().__init__(
+            formula, data, weights=weights, frequency=frequency, drop_singletons=drop_singletons, context=context
+        )
+        if isinstance(steps, str):
+            check_choice("steps", steps, ("iterated",))
+        self._steps = None if isinstance(steps, str) else check_count("steps", steps, 1)
+
+    def _fit(self, options: CovarianceOptions) -> GMMResult:
+        sample, data, equation = self._prepare(options)
+        _, regression = Kappa("2sls").solve(equation, data, sample.rows)
+        two_stage, weight, steps = regression.solution, None, 1
+        errors = np.sqrt(np.diag(regression.classical().matrix))
+        is_settled = options.kind == "iid" or equation.is_exact or not equation.spare_instruments.size
+        while not is_settled and steps != self._steps:
+            step = gmm_step(equation, two_stage, regression, options)
+            change = float(
+                np.max(np.abs(step.regression.solution.params - regression.solution.params) / errors, initial=0)
+            )
+            regression, weight, steps = step.regression, (step.hansen, step.label, options), steps + 1
+            is_settled = self._steps is None and change < _TOLERANCE
+            if self._steps is None and steps >= MAX_STEPS and not is_settled:
+                raise ConvergenceError(
+                    f"iterated GMM stopped after {steps:,} steps with the estimates still moving by {change:.1e} "
+                    "standard errors; use steps=2"
+                )
+        fields = linear_fields(sample, regression, options, instruments=equation.instruments)
+        title = "Iterated GMM" if self._steps is None else "Two-step GMM" if self._steps == 2 else "GMM"
+        return GMMResult(_title=title, steps=steps, _weight=weight, _equation=equation, **fields)

@@ -1,0 +1,74 @@
+"""b = (X'(I - kappa M_Z) X)^-1 X'(I - kappa M_Z) y."""
+
+from typing import Any
+
+from panelcraft.data.formula.evaluate import Context
+from panelcraft.inference.options import CovarianceOptions
+from panelcraft.models.base import linear_fields
+from panelcraft.models.instruments.base import InstrumentalEstimator
+from panelcraft.results.instrumental import Kappa, KClassResult
+
+
+class _KClassEstimator(InstrumentalEstimator[KClassResult]):
+    _kappa: Kappa
+
+    def _fit(self, options: CovarianceOptions) -> KClassResult:
+        sample, data, equation = self._prepare(options)
+        kappa, regression = self._kappa.solve(equation, data, sample.rows)
+        fields = linear_fields(sample, regression, options, instruments=equation.instruments)
+        return KClassResult(_title=self._kappa.title, kappa=kappa, _rule=self._kappa, _equation=equation, **fields)
+
+
+class TwoSLS(_KClassEstimator):
+    """Two-stage least squares: "y ~ x | effects | endogenous ~ instruments". It absorbs only the effects listed.
+
+    The options are those of `FixedEffects`.
+    """
+
+    _kappa = Kappa("2sls")
+
+
+class LIML(_KClassEstimator):
+    """Limited-information maximum likelihood, which is less biased than `TwoSLS` with many or weak instruments."""
+
+    _kappa = Kappa("liml")
+
+
+class KClass(_KClassEstimator):
+    """The k-class estimator for a given `kappa`: a number (0 is OLS and 1 is 2SLS), or "nagar"."""
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        kappa: float | str,
+        weights: str | None = None,
+        frequency: str | None = None,
+        drop_singletons: bool = True,
+        context: Context | None = None,
+    ) -> None:
+        super().__init__(
+            formula, data, weights=weights, frequency=frequency, drop_singletons=drop_singletons, context=context
+        )
+        self._kappa = Kappa(kappa)
+
+
+class Fuller(_KClassEstimator):
+    """LIML with kappa lowered by `alpha` / (n - L), which gives it finite moments."""
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        alpha: float = 1.0,
+        weights: str | None = None,
+        frequency: str | None = None,
+        drop_singletons: bool = True,
+        context: Context | None = None,
+    ) -> None:
+        super().__init__(
+            formula, data, weights=weights, frequency=frequency, drop_singletons=drop_singletons, context=context
+        )
+        self._kappa = Kappa("fuller", alpha)

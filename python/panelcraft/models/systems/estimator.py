@@ -1,0 +1,273 @@
+"""Simultaneous and seemingly unrelated equations."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelcraft.arrays import Floats
+from panelcraft.data.formula.evaluate import Context
+from panelcraft.data.sample import Sample, build_sample
+from panelcraft.data.specification import Names
+from panelcraft.errors import (
+    IdentificationError,
+    InputError,
+    check_choice,
+    check_count,
+    check_flag,
+    counted,
+    listing,
+    warn,
+)
+from panelcraft.inference.covariance import covariance_of
+from panelcraft.inference.estimate import Covariance
+from panelcraft.inference.joint import Joint
+from panelcraft.inference.options import CovarianceOptions
+from panelcraft.inference.regression import Regression
+from panelcraft.models.base import Estimator, dropped_columns
+from panelcraft.models.systems.fiml import fiml
+from panelcraft.models.systems.identification import Identification
+from panelcraft.models.systems.methods import Problem, SystemFit, indirect_least_squares
+from panelcraft.models.systems.specification import Layout, Written
+from panelcraft.numerics.instrumental import Equation
+from panelcraft.numerics.least_squares import Solution, least_squares
+from panelcraft.numerics.transform import Transformed, within_transform
+from panelcraft.results.base import Dropped
+from panelcraft.results.system import SystemResult, SystemRows
+
+_TITLES = {
+    "ols": "OLS, equation by equation",
+    "ils": "Indirect least squares",
+    "2sls": "2SLS, equation by equation",
+    "liml": "LIML, equation by equation",
+    "sur": "Seemingly unrelated regressions",
+    "3sls": "Three-stage least squares",
+    "fiml": "Full-information maximum likelihood",
+}
+_WITHOUT_INSTRUMENTS = ("ols", "sur")
+_NOTABLE_SHARE = 0.05  # of the observations, used up by absorbed effects
+
+
+class System(Estimator[SystemResult]):
+    """Equations that share one sample and one set of instruments. Coefficients are named `equation:term`.
+
+    Parameters
+    ----------
+    equations
+        Formulas by name. They may list effects after "|", the same in all.
+    instruments
+        The exogenous variables, such as "z1 + z2"; an intercept is added. Every other variable is then endogenous.
+        Without it, only the left-hand sides are.
+    identities
+        Such as ["gnp = consump + invest + govExp"].
+    method
+        "ols", "ils", "2sls" or "liml", equation by equation; or "sur", "3sls" or "fiml".
+    iterate
+        For "sur" and "3sls": update the residual covariance until the estimates settle.
+    effects
+        To absorb in every equation, as in `FixedEffects`.
+    debiased
+        Divide the residual covariance by n - K, with absorbed effects counted, and not by n.
+    """
+
+    _takes_effects = True
+
+    def __init__(
+        self,
+        equations: Mapping[str, str],
+        data: Any,
+        *,
+        instruments: Names | None = None,
+        identities: Names | None = None,
+        method: str = "3sls",
+        iterate: bool = False,
+        effects: Names | None = None,
+        debiased: bool = False,
+        max_iterations: int = 1000,
+        weights: str | None = None,
+        frequency: str | None = None,
+        context: Context | None = None,
+    ) -> None:
+        self._written = Written.of(equations, instruments, identities)
+        super().__init__(self._written.union, data, context, weights=weights, frequency=frequency)
+        check_choice("method", method, _TITLES)
+        check_flag("iterate", iterate)
+        check_flag("debiased", debiased)
+        if iterate and method not in ("sur", "3sls"):
+            raise InputError(f"iterate=True is for 'sur' and '3sls', not method={method!r}")
+        if effects is not None:
+            if self._specification.formula.effects:
+                raise InputError("the formulas list their own effects; leave out effects=")
+            self._specification = self._specification.with_effects(effects)
+        self._method, self._iterate, self._debiased = method, iterate, debiased
+        self._max_iterations = check_count("max_iterations", max_iterations, 1)
+
+    def __repr__(self) -> str:
+        return f"System({listing(self._written.equations, 20)}, method={self._method!r})"
+
+    def identification(self) -> pd.DataFrame:
+        """The order and rank conditions of each equation, without estimating.
+
+        The rank condition is checked in the sample and, if the system is complete, on its structure too.
+        """
+        return self._prepare(None, True)[-1].table()
+
+    def _prepare(
+        self, cluster: Names | None, is_instrumented: bool
+    ) -> tuple[Sample, Transformed, Layout, Identification]:
+        sample = build_sample(self._specification, cluster, design_of=self._written.design)
+        data, layout = within_transform(sample), self._written.layout(sample.design)
+        if layout.doubtful and is_instrumented:
+            raise InputError(
+                f"{listing(sample.design.names[j] for j in layout.doubtful)} depends on a left-hand side, so it cannot "
+                "be assumed exogenous; list the exogenous variables with instruments="
+            )
+        return sample, data, layout, Identification.of(sample, data, layout)
+
+    def _fit(self, options: CovarianceOptions) -> SystemResult:
+        is_instrumented = self._method not in _WITHOUT_INSTRUMENTS
+        sample, data, layout, identification = self._prepare(options.cluster, is_instrumented)
+        structure, names, nobs = identification.structure, sample.design.names, sample.rows.nobs
+        if is_instrumented:
+            self._check_method(identification, names, nobs - data.rank)
+        kappas = {
+            name: equation.liml_kappa() if self._method == "liml" else 1.0
+            for name, equation in identification.equations.items()
+        }
+        solutions = [
+            _in_order(equation.solve(kappas[name]), own)
+            if is_instrumented
+            else least_squares(data, own, equation.outcome)
+            for (name, equation), own in zip(identification.equations.items(), structure.regressors, strict=True)
+        ]
+        first = [Regression(data, sample.rows, solution) for solution in solutions]
+        divisors = np.array([regression.df_resid if self._debiased else nobs for regression in first], dtype=float)
+        fit, loglik = self._estimate(Problem(structure, list(kappas), divisors), identification, solutions, nobs)
+
+        residuals, owners = structure.residuals(fit.params), np.array(structure.owners)
+        regressions = {
+            name: replace(
+                regression,
+                solution=replace(
+                    regression.solution,
+                    params=fit.params[owners == g],
+                    rss=equation.rss(-residuals[equation.regressors, g]),
+                ),
+            )
+            for g, (regression, (name, equation)) in enumerate(
+                zip(first, identification.equations.items(), strict=True)
+            )
+        }
+        adjustment = "Sigma divides by " + ("sqrt((n-K_g)(n-K_h))" if self._debiased else "n")
+        own = Covariance(
+            fit.core, fit.frame, divisors.min() if self._debiased else math.inf, "classical (iid)", adjustment
+        )
+        joint = Joint(max(first, key=lambda regression: regression.parameters), residuals, fit.loadings, own)
+        dropped: dict[str, str] = {}
+        for (name, wanted), kept in zip(layout.regressors.items(), structure.regressors, strict=True):
+            dropped |= dropped_columns(
+                data, [f"{name}:{term}" for term in names], wanted, kept, "absorbed by the effects"
+            )
+        return SystemResult(
+            nobs=nobs,
+            df_resid=joint.df_resid,
+            iterations=fit.iterations,
+            loglik=loglik,
+            _title=_TITLES[self._method] + ", iterated" * self._iterate,
+            _names=tuple(
+                f"{name}:{names[j]}" for name, kept in zip(kappas, structure.regressors, strict=True) for j in kept
+            ),
+            _params=fit.params,
+            _covariance=covariance_of(joint, options),
+            _dropped=Dropped(dict(sample.dropped_rows), dropped),
+            _notes=self._effects_note(data.rank / nobs, options),
+            _held=SystemRows(regressions, joint),
+            _designs={
+                name: replace(sample.design, formula=formula, exogenous=layout.regressors[name])
+                for name, formula in self._written.equations.items()
+            },
+            _identities=tuple(layout.identities),
+            _structure=structure,
+            _sigma=fit.sigma,
+            _kappas=kappas if self._method == "liml" else None,
+            _identification=identification.table(),
+            _is_instrumented=is_instrumented,
+            _is_debiased=self._debiased,
+        )
+
+    def _check_method(self, identification: Identification, names: list[str], free_rows: int) -> None:
+        identification.require(names)
+        structure = identification.structure
+        for name, equation in identification.equations.items():
+            if len(equation.all_instruments) >= free_rows:
+                raise InputError(
+                    "the instruments and effects fit every row exactly, which would give OLS; use fewer instruments"
+                )
+            if self._method == "ils" and (spare := len(equation.instruments) - len(equation.endogenous)):
+                raise InputError(
+                    f"indirect least squares needs exactly identified equations, but {name!r} has "
+                    f"{counted(spare, 'instrument')} to spare; use method='2sls'"
+                )
+        if self._method == "fiml" and identification.shortfalls is None:
+            count = len(structure.outcomes) + structure.identities.shape[1]
+            raise IdentificationError(
+                f"FIML needs a complete system, but {counted(count, 'equation')}, identities included, cannot "
+                "determine "
+                f"the {len(structure.endogenous)} endogenous variables "
+                f"({listing((names[j] for j in structure.endogenous), 12)}); "
+                "add identities=, or use method='3sls'"
+            )
+
+    def _estimate(
+        self, problem: Problem, identification: Identification, solutions: list[Solution], nobs: int
+    ) -> tuple[SystemFit, float | None]:
+        structure, equations = problem.structure, identification.equations.values()
+        fit = problem.one_by_one(solutions)
+        if self._method == "ils":
+            pairs = zip(equations, structure.regressors, strict=True)
+            return replace(
+                fit,
+                params=np.concatenate([indirect_least_squares(eq)[_order(eq.regressors, own)] for eq, own in pairs]),
+            ), None
+        if self._method not in ("sur", "3sls", "fiml"):
+            return fit, None
+        instruments = np.eye(len(structure.factor.noise))[:, structure.columns]
+        if self._method != "sur":
+            instruments = np.hstack(
+                [_projections(eq, own) for eq, own in zip(equations, structure.regressors, strict=True)]
+            )
+        if self._iterate:
+            return problem.iterated_gls(instruments, fit.params, self._max_iterations), None
+        fit = problem.gls(instruments, fit.params)
+        if self._method != "fiml":
+            return fit, None
+        return fiml(problem, fit, nobs, self._max_iterations)
+
+    def _effects_note(self, share: float, options: CovarianceOptions) -> tuple[str, ...]:
+        if self._debiased or share < _NOTABLE_SHARE or options.kind != "iid":
+            return ()
+        note = (
+            f"The effects use up {share:.0%} of the observations but the residual covariance divides by n, so "
+            "classical "
+            f"errors are {1 - math.sqrt(1 - share):.0%} too small; use debiased=True or cluster=."
+        )
+        warn(note)
+        return (note,)
+
+
+def _order(solved: list[int], written: list[int]) -> list[int]:
+    return [solved.index(j) for j in written]
+
+
+def _in_order(solution: Solution, written: list[int]) -> Solution:
+    """With the coefficients as the formula has them, and not the exogenous ones first."""
+    order = _order(solution.regressors, written)
+    return replace(solution, regressors=written, params=solution.params[order], frame=solution.frame[:, order])
+
+
+def _projections(equation: Equation, written: list[int]) -> Floats:
+    own = np.eye(len(equation.factor.noise))[:, equation.exogenous]
+    return np.hstack([own, equation.first_stage[:, :-1]])[:, _order(equation.regressors, written)]
