@@ -20,7 +20,7 @@ TWO_WAY = f"y_iv ~ {EXOGENOUS} | worker + year | d ~ {EXCLUDED}"
 
 def our_two_stage(data: pd.DataFrame) -> list[ArrayLike]:
     fit = pc.TwoSLS(TWO_WAY, data).fit(cluster="worker")
-    return [fit.params[["d", *X]], fit.std_errors[["d", *X]]]
+    return [fit.params, fit.std_errors]
 
 
 def their_two_stage(data: pd.DataFrame) -> list[ArrayLike]:

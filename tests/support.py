@@ -33,6 +33,17 @@ def simulate(seed=0, units=30, periods=8, keep=0.85):
     return frame.sample(frac=keep, random_state=seed)
 
 
+def endogenous_frame(seed=0, strength=0.6, invalid=0.0, **options):
+    """With regressors d1 and d2 that share the outcome's error, and instruments z1 to z4."""
+    frame, rng = simulate(seed, **options), np.random.default_rng(seed + 100)
+    z, noise = rng.standard_normal((len(frame), 4)), rng.standard_normal((3, len(frame)))
+    frame[["z1", "z2", "z3", "z4"]] = z
+    frame["d1"] = strength * (z[:, 0] + z[:, 1]) + noise[0] + noise[2] + 0.3 * frame.x1
+    frame["d2"] = strength * (z[:, 1] - z[:, 2]) + noise[1] + noise[2]
+    frame["y"] += frame.d1 + 0.5 * frame.x2 + noise[2] + invalid * z[:, 3]
+    return frame
+
+
 def panel_of(frame):
     return pc.Panel(frame, "unit", "year")
 
@@ -99,4 +110,5 @@ def same_fit(a, b, rtol=1e-9):
     close(a.params, b.params, rtol)
     scale = np.outer(b.std_errors, b.std_errors)
     close(a.cov / scale, b.cov / scale, rtol)
-    assert (a.nobs, a.df_resid, a.df_inference) == (b.nobs, b.df_resid, b.df_inference)
+    assert (a.nobs, a.df_resid) == (b.nobs, b.df_resid)
+    close(a.df_inference, b.df_inference, rtol)

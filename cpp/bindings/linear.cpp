@@ -1,5 +1,6 @@
 #include "bindings/convert.hpp"
 #include "groups/sums.hpp"
+#include "linear/cluster_leverage.hpp"
 #include "linear/k_class.hpp"
 #include "linear/long_run.hpp"
 #include "linear/pairwise.hpp"
@@ -96,6 +97,19 @@ void register_linear(py::module_& module) {
     Canonical found = without_gil([&] { return canonical_correlations(r, exogenous, instruments, count); });
     return py::make_tuple(std::move(found.explained), std::move(found.unexplained),
                           std::move(found.directions));
+  });
+
+  module.def("cluster_leverage", [](const OwnedColumns& basis, const OwnedGrouping& clusters,
+                                    const OptionalDoubles& weights, double power, const OwnedColumns& values,
+                                    const Matrix& contrasts, bool whole_own) {
+    const double* factors = vector_of(weights, basis.view.rows);
+    ColumnMajor adjusted({values.view.rows, values.view.size()});
+    double* out = adjusted.mutable_data();
+    auto found = without_gil([&] {
+      return cluster_leverage(basis.view, clusters.view, factors, power, values.view, out, contrasts,
+                              whole_own);
+    });
+    return py::make_tuple(adjusted, std::move(found.linked), std::move(found.own), std::move(found.alone));
   });
 
   module.def("k_class", [](const Matrix& r, Index exogenous, Index instruments, double kappa) {

@@ -84,4 +84,5 @@ PYBIND11_MODULE(_core, module) {
   register_groups(module);
   register_absorb(module);
   register_linear(module);
+  register_resample(module);
 }

@@ -55,6 +55,18 @@ RowOrder order_rows(const Grouping& groups) {
   return order;
 }
 
+void gather_rows(const Columns& x, const RowOrder& order, Index begin, Index count, const double* weights,
+                 double* tile, Index stride) {
+  for (Index j = 0; j < x.size(); ++j) {
+    const Column column = x[j];
+    for (Index i = 0; i < count; ++i) tile[j * stride + i] = column[order.row(begin + i)];
+  }
+  for (Index i = 0; weights && i < count; ++i) {
+    const double root = std::sqrt(weights[order.row(begin + i)]);
+    for (Index j = 0; j < x.size(); ++j) tile[j * stride + i] *= root;
+  }
+}
+
 bool is_nested(const Grouping& inner, const Grouping& outer) {
   require(inner.rows == outer.rows, "the groupings differ in length");
   std::vector<Code> parent(inner.levels, -1);

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "support/types.hpp"
+#include "support/columns.hpp"
 
 namespace panelcraft {
 
@@ -17,6 +17,10 @@ struct RowOrder {
   Index row(Index position) const { return rows.empty() ? position : rows[position]; }
 };
 RowOrder order_rows(const Grouping& groups);
+
+// The rows at positions [begin, begin + count), each times the root of its weight, into a column-major tile.
+void gather_rows(const Columns& x, const RowOrder& order, Index begin, Index count, const double* weights,
+                 double* tile, Index stride);
 
 // Whether every level of `inner` lies inside one level of `outer`.
 bool is_nested(const Grouping& inner, const Grouping& outer);

@@ -105,30 +105,22 @@ UnitRegressions unit_regressions(const Columns& x, const Grouping& units, const 
   UnitRegressions result{RowMatrix(units.levels, size),
                          RowMatrix(units.levels, whole_breads ? size * size : size), Vector(units.levels)};
   const Index rows_per_unit = x.rows / (units.levels + 1) + 1;
-  parallel_ranges(units.levels, kChunkRows / rows_per_unit + 1, double(rows_per_unit * x.size() * x.size()),
-                  [&](Index first, Index last) {
-                    Accumulator triangle(x.size());
-                    UnitSolver solver(x.size(), whole_breads, result);
-                    for (Index unit = first; unit < last; ++unit) {
-                      triangle.r.setZero();
-                      for (Index begin = order.starts[unit]; begin < order.starts[unit + 1];
-                           begin += kTileRows) {
-                        const Index count = std::min(kTileRows, order.starts[unit + 1] - begin);
-                        if (count == kTileRows) check_interrupt();
-                        for (Index j = 0; j < x.size(); ++j) {
-                          double* const tile = triangle.column(j);
-                          const Column column = x[j];
-                          for (Index i = 0; i < count; ++i) tile[i] = column[order.row(begin + i)];
-                        }
-                        for (Index i = 0; weights && i < count; ++i) {
-                          const double root = std::sqrt(weights[order.row(begin + i)]);
-                          for (Index j = 0; j < x.size(); ++j) triangle.column(j)[i] *= root;
-                        }
-                        triangle.fold_tile(count);
-                      }
-                      solver.solve(triangle.r, unit);
-                    }
-                  });
+  parallel_ranges(
+      units.levels, kChunkRows / rows_per_unit + 1, double(rows_per_unit * x.size() * x.size()),
+      [&](Index first, Index last) {
+        Accumulator triangle(x.size());
+        UnitSolver solver(x.size(), whole_breads, result);
+        for (Index unit = first; unit < last; ++unit) {
+          triangle.r.setZero();
+          for (Index begin = order.starts[unit]; begin < order.starts[unit + 1]; begin += kTileRows) {
+            const Index count = std::min(kTileRows, order.starts[unit + 1] - begin);
+            if (count == kTileRows) check_interrupt();
+            gather_rows(x, order, begin, count, weights, triangle.column(0), Accumulator::kStride);
+            triangle.fold_tile(count);
+          }
+          solver.solve(triangle.r, unit);
+        }
+      });
   return result;
 }
 

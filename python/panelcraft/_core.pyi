@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TypedDict
 
 from panelcraft.arrays import Codes, Floats, Integers
@@ -72,3 +72,49 @@ def canonical_correlations(
     r: Floats, exogenous: int, instruments: int, count: int, /
 ) -> tuple[Floats, Floats, Floats]: ...
 def k_class(r: Floats, exogenous: int, instruments: int, kappa: float, /) -> tuple[Floats, Floats, Floats]: ...
+def cluster_leverage(
+    basis: Columns,
+    clusters: Grouping,
+    weights: Floats | None,
+    power: float,
+    values: Columns,
+    contrasts: Floats,
+    whole_own: bool,
+    /,
+) -> tuple[Floats, Floats, Floats, Floats]: ...
+
+# resample
+class Scheme:
+    def __init__(self, kind: str, size: int, block_length: int, seed: int, /) -> None: ...
+    def draw(self, replication: int, /) -> tuple[Codes, Floats]: ...
+
+class Statistic: ...
+
+class Callback(Statistic):
+    def __init__(self, function: Callable[[Codes], Floats | None], width: int, /) -> None: ...
+
+class WildScores(Statistic):
+    def __init__(
+        self, sets: Sequence[tuple[Floats, Floats, Sequence[Floats], Floats]], whole_products: bool, /
+    ) -> None: ...
+
+class SummaryFit(Statistic):
+    def __init__(
+        self,
+        grams: Floats,
+        sizes: Sequence[int],
+        triangle: Floats,
+        contrasts: Floats,
+        whole_covariance: bool,
+        rule: str,
+        kappa: float,
+        alpha: float,
+        rows: Floats,
+        free_rows: Floats,
+        /,
+    ) -> None: ...
+
+def cluster_grams(x: Columns, clusters: Grouping, weights: Floats | None, /) -> Floats: ...
+def replicate(
+    statistic: Statistic, scheme: Scheme, replications: int, progress: Callable[[int], None] | None, /
+) -> Floats: ...

@@ -1,11 +1,13 @@
 """The library's exceptions and its warning, with the helpers that word them."""
 
+import contextlib
+import contextvars
 import difflib
 import inspect
 import numbers
 import os
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 
@@ -29,8 +31,23 @@ class PanelcraftWarning(UserWarning):
     """Advice about a result that is returned all the same."""
 
 
+_silent = contextvars.ContextVar("silent", default=False)
+
+
+@contextlib.contextmanager
+def silenced() -> Iterator[None]:
+    """Hold back the warnings of fits that the caller did not ask for. Other threads keep theirs."""
+    token = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
+
+
 def warn(message: str) -> None:
     """Issue a PanelcraftWarning that points at the caller's own line."""
+    if _silent.get():
+        return
     package = os.path.dirname(__file__) + os.sep
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):

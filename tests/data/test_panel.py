@@ -67,7 +67,7 @@ def test_repeats_are_reported_and_refused_where_order_matters(grunfeld):
 def test_a_multiindex_with_unused_levels(grunfeld):
     frame = grunfeld.frame.set_index(["firm", "year"]).loc[[1, 2, 3]]
     fit = pc.FixedEffects("inv ~ value", frame).fit("cluster")
-    assert (pc.Panel(frame).n_entities, fit.df_resid, fit.df_inference) == (3, 56, 2)
+    assert (pc.Panel(frame).n_entities, fit.df_resid, fit.df_inference.iloc[0]) == (3, 56, 2)
     assert fit.resid.index.equals(frame.index)
 
 

@@ -222,7 +222,7 @@ def test_choose_model_usually_finds_the_structure(truth, options):
 def test_choose_model_relies_on_robust_forms_when_errors_call_for_it():
     with pytest.warns(pc.PanelcraftWarning, match="serially correlated.*clustered"):
         choice = pc.choose_model(FORMULA, generated(1, rho=0.7, correlated=0.5))
-    assert (choice.model, choice.clustered, choice.fit.df_inference) == ("fixed_effects", True, 149)
+    assert (choice.model, choice.clustered, choice.fit.df_inference.iloc[0]) == ("fixed_effects", True, 149)
     assert choice.tests["hausman"].name.endswith("regression form")
 
 

@@ -6,22 +6,12 @@ from scipy import linalg, optimize, stats
 
 import panelcraft as pc
 from panelcraft.models.instruments import gmm
-from support import annihilate, close, dense_fit, dummies, panel_of, same_fit, simulate, span
+from support import annihilate, close, dense_fit, dummies, endogenous_frame, panel_of, same_fit, span
 
 pytestmark = pytest.mark.filterwarnings("ignore:The multi-way")
 Z = ["z1", "z2", "z3", "z4"]
 ONE, TWO = "d1 ~ z1 + z2 + z3 + z4", "d1 + d2 ~ z1 + z2 + z3 + z4"
 COVARIANCES = [{"cov": "iid"}, {"cov": "hc0"}, {"cov": "hc3"}, {"cluster": "unit"}, {"cov": "newey_west"}]
-
-
-def endogenous_frame(seed=0, strength=0.6, invalid=0.0, **options):
-    frame, rng = simulate(seed, **options), np.random.default_rng(seed + 100)
-    z, noise = rng.standard_normal((len(frame), 4)), rng.standard_normal((3, len(frame)))
-    frame[Z] = z
-    frame["d1"] = strength * (z[:, 0] + z[:, 1]) + noise[0] + noise[2] + 0.3 * frame.x1
-    frame["d2"] = strength * (z[:, 1] - z[:, 2]) + noise[1] + noise[2]
-    frame["y"] += frame.d1 + 0.5 * frame.x2 + noise[2] + invalid * z[:, 3]
-    return frame
 
 
 @pytest.fixture

@@ -132,7 +132,7 @@ def test_singletons_are_removed_until_none_is_left():
     core = simulate(keep=1)[["unit", "year", "x1", "y"]]
     chain = pd.DataFrame({"unit": [100, 100, 101, 101], "year": [2000, 1, 1, 2], "x1": [1.0, 2, 4, 3], "y": 1.0})
     fit = pc.FixedEffects("y ~ x1 | unit + year", pd.concat([core, chain])).fit(cluster="unit")
-    assert (fit.dropped.rows, fit.nobs, fit.df_inference) == ({"singleton": 4}, len(core), 29)
+    assert (fit.dropped.rows, fit.nobs, fit.df_inference.iloc[0]) == ({"singleton": 4}, len(core), 29)
 
 
 def test_the_iteration_cap_is_an_error(monkeypatch):

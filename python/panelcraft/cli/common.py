@@ -13,7 +13,7 @@ from panelcraft.data.panel import Panel
 from panelcraft.inference.options import KINDS
 from panelcraft.models.base import Estimator
 from panelcraft.report.summary import Summary
-from panelcraft.results.base import Result
+from panelcraft.results.holding import HoldingResult
 
 Commands: TypeAlias = "argparse._SubParsersAction[Any]"
 
@@ -54,7 +54,7 @@ def add_inference(parser: argparse.ArgumentParser) -> None:
     errors.add_argument("--level", type=float, default=0.95, help="of the confidence intervals (default: 0.95)")
 
 
-def summary_of(model: Estimator[Result], arguments: argparse.Namespace) -> Summary:
+def summary_of(model: Estimator[HoldingResult[Any]], arguments: argparse.Namespace) -> Summary:
     return model.fit(arguments.cov, cluster=arguments.cluster, lags=arguments.lags).summary(arguments.level)
 
 

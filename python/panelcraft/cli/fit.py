@@ -19,9 +19,9 @@ from panelcraft.models.random.hausman_taylor import HausmanTaylor
 from panelcraft.models.random.mundlak import CorrelatedRandomEffects
 from panelcraft.models.varying.estimator import VaryingCoefficients
 from panelcraft.report.summary import Summary
-from panelcraft.results.base import Result
+from panelcraft.results.holding import HoldingResult
 
-_MODELS: dict[str, Callable[..., Estimator[Result]]] = {
+_MODELS: dict[str, Callable[..., Estimator[HoldingResult[Any]]]] = {
     "fe": FixedEffects,
     "pooled": PooledOLS,
     "between": Between,

@@ -75,3 +75,8 @@ class Columns:
     def triangle(self, weights: Floats | None = None) -> Floats:
         """R with R'R = X'W X."""
         return _core.triangular_factor(self.core, weights)
+
+    def gram(self, loadings: Floats | None = None, weights: Floats | None = None) -> Floats:
+        """(X L)'W (X L), through X's triangle so that its condition number is not squared."""
+        root = self.triangle(weights) if loadings is None else self.triangle(weights) @ loadings
+        return root.T @ root

@@ -7,7 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from panelcraft.arrays import Floats
 from panelcraft.report.document import cell_text
+
+
+def whole_line(count: int) -> Floats:
+    """Points that are evenly spread in angle, so that they are dense near zero and reach far out."""
+    return np.tan(np.linspace(-1, 1, count + 2)[1:-1] * math.pi / 2)
 
 
 @dataclass(frozen=True)
@@ -31,14 +37,16 @@ class ConfidenceSet:
         return cls(tuple(intervals), level)
 
     @classmethod
-    def search(cls, margin: Callable[[float], float], candidates: Iterable[float], level: float) -> "ConfidenceSet":
+    def search(
+        cls, margin: Callable[[float], float], candidates: Iterable[float], level: float, tolerance: float = 1e-13
+    ) -> "ConfidenceSet":
         """Where `margin` is not negative, given candidates so close that it changes sign at most once between two."""
         from scipy.optimize import brentq
 
         points = np.unique([point for point in candidates if math.isfinite(point)])
         inside = np.array([margin(point) >= 0 for point in points])
         edges = [
-            float(brentq(margin, points[j], points[j + 1], xtol=1e-13 * (points[j + 1] - points[j])))
+            float(brentq(margin, points[j], points[j + 1], xtol=tolerance * (points[j + 1] - points[j])))
             for j in np.flatnonzero(np.diff(inside))
         ]
         ends = [-math.inf] * int(inside[0]) + edges + [math.inf] * int(inside[-1])

@@ -1,8 +1,6 @@
 """Covariances of a linear estimate, with the small-sample conventions of fixest."""
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,10 +12,10 @@ from panelcraft.data.groups import Groups
 from panelcraft.data.keys import Keys
 from panelcraft.data.panel import require_keys
 from panelcraft.errors import InputError, counted, warn
+from panelcraft.inference.clustered import clustered
 from panelcraft.inference.estimate import Covariance, Estimate
 from panelcraft.inference.options import AUTOCORRELATED, HETEROSKEDASTIC, CovarianceOptions
 
-_MAX_CLUSTER_WAYS = 10  # inclusion-exclusion has 2^ways terms
 _ROUNDING_VARIANCE = 1e-18  # of the classical one: a smaller sandwich variance is zero but for rounding
 _FULL_LEVERAGE = 1 - 1e-9
 
@@ -31,16 +29,10 @@ def covariance_of(estimate: Estimate, options: CovarianceOptions) -> Covariance:
     elif options.kind in AUTOCORRELATED:
         covariance = _autocorrelated(estimate, options, classical.frame)
     else:
-        covariance = _clustered(estimate, options, classical.frame)
+        covariance = clustered(estimate, options, classical.frame)
     is_real = np.abs(covariance.core).max(initial=0) > _ROUNDING_VARIANCE * np.abs(classical.core).max(initial=0)
-    floor = _ROUNDING_VARIANCE * np.diag(classical.matrix)
+    floor = np.maximum(covariance.floor, _ROUNDING_VARIANCE * np.diag(classical.matrix))
     return replace(covariance, core=covariance.core * is_real, options=options, floor=floor)
-
-
-def gram(columns: Columns, loadings: Floats, weights: Floats | None = None) -> Floats:
-    """(X L)'W (X L), through X's triangle so that its condition number is not squared."""
-    root = columns.triangle(weights) @ loadings
-    return root.T @ root
 
 
 def _heteroskedastic(estimate: Estimate, kind: str, frame: Floats) -> Covariance:
@@ -55,7 +47,8 @@ def _heteroskedastic(estimate: Estimate, kind: str, frame: Floats) -> Covariance
     elif kind != "hc0":
         squares = squares / _leverage_complements(estimate, kind) ** (1 if kind == "hc2" else 2)
         adjustment = f"e^2/(1-h){'' if kind == 'hc2' else '^2'}, with the leverage h of regressors and effects"
-    matrix = factor * gram(*estimate.influence(), squares)
+    columns, loadings = estimate.influence()
+    matrix = factor * columns.gram(loadings, squares)
     return Covariance(
         matrix, frame, estimate.df_resid, f"robust to heteroskedasticity ({kind.upper()})", adjustment, factor
     )
@@ -65,7 +58,8 @@ def _leverage_complements(estimate: Estimate, kind: str) -> Floats:
     """1 - h; infinite for a row that the effects alone fit exactly, since it moves no coefficient."""
     rows = estimate.rows
     of_effects = estimate.absorbed.leverage() if estimate.absorbed else np.zeros(len(rows))
-    leverage = of_effects + estimate.leverage()
+    columns, loadings = estimate.orthonormal_regressors()
+    leverage = of_effects + rows.weighted(_core.squared_row_norms(columns.core, loadings))
     if rows.frequency is not None:
         of_effects, leverage = of_effects / rows.frequency, leverage / rows.frequency
     idle = of_effects > _FULL_LEVERAGE
@@ -75,67 +69,6 @@ def _leverage_complements(estimate: Estimate, kind: str) -> Floats:
             "fits exactly; use cov='hc1', or drop those rows"
         )
     return np.where(idle, np.inf, 1 - leverage)
-
-
-def _clustered(estimate: Estimate, options: CovarianceOptions, frame: Floats) -> Covariance:
-    rows = estimate.rows
-    clusters = rows.clusters(options.cluster or ())
-    if len(clusters) > _MAX_CLUSTER_WAYS:
-        raise InputError(f"cluster names {len(clusters)} columns; at most {_MAX_CLUSTER_WAYS} are supported")
-    fewest = min(clusters, key=len)
-    if (count := len(fewest)) < 2:
-        raise InputError(
-            f"cluster {fewest.name!r} has 1 group in the {counted(len(rows), 'row')} used; at least 2 are needed"
-        )
-    columns, loadings = estimate.influence()
-    scores = rows.weighted(estimate.residuals)
-    matrix = np.zeros((loadings.shape[1],) * 2)
-    for sign, groups in cluster_subsets(clusters):
-        matrix += sign * gram(Columns.of(columns.sums(groups, scores)), loadings)
-
-    notes: tuple[str, ...] = ()
-    if len(clusters) > 1 and options.clip is not None:
-        matrix, notes = _clip(matrix, options.clip)
-    charged = _charged_parameters(estimate, clusters)
-    factor = count / (count - 1) * (rows.nobs - 1) / (rows.nobs - charged)
-    return Covariance(
-        factor * matrix,
-        frame,
-        count - 1,
-        "clustered by " + " and ".join(f"{groups.name} ({counted(len(groups), 'cluster')})" for groups in clusters),
-        f"G/(G-1) (n-1)/(n-K') = {factor:.5g}, G = {count:,}, K' = {charged:,}",
-        factor,
-        max_rank=sum(len(groups) - 1 for groups in clusters),
-        clusters=tuple((groups.name, len(groups)) for groups in clusters),
-        notes=notes,
-    )
-
-
-def cluster_subsets(clusters: Sequence[Groups]) -> Iterator[tuple[int, Groups]]:
-    """The terms of inclusion-exclusion: each intersection of the clusterings, with its sign."""
-    for ways in range(1, len(clusters) + 1):
-        for subset in itertools.combinations(clusters, ways):
-            yield (1 if ways % 2 else -1), Groups.combined(subset)
-
-
-def _charged_parameters(estimate: Estimate, clusters: Sequence[Groups]) -> int:
-    """K' = K - the rank of the effects nested in a cluster variable + 1 for their intercept."""
-    absorbed = estimate.absorbed
-    members = tuple(e for e in absorbed.members if any(e.groups.is_nested_in(groups) for groups in clusters))
-    nested = replace(absorbed, members=members)
-    rank = estimate.effects_rank if len(members) == len(absorbed.members) else nested.rank()
-    return estimate.parameters - min(rank, estimate.effects_rank) + nested.has_dummies
-
-
-def _clip(matrix: Floats, clip: bool) -> tuple[Floats, tuple[str, ...]]:
-    """Set negative eigenvalues to zero. This is the core, so no column's units matter."""
-    values, vectors = np.linalg.eigh(matrix)
-    if not (count := int(np.count_nonzero(values < -1e-12 * np.abs(values).sum()))):
-        return matrix, ()
-    action = "set to zero (clip=False leaves them)" if clip else "left as they are"
-    note = f"The multi-way cluster covariance has {counted(count, 'negative eigenvalue')}, {action}."
-    warn(note)
-    return ((vectors * values.clip(min=0)) @ vectors.T if clip else matrix), (note,)
 
 
 def _autocorrelated(estimate: Estimate, options: CovarianceOptions, frame: Floats) -> Covariance:

@@ -50,15 +50,15 @@ def wald_form(chi_squared: float, restrictions: int, df: float) -> tuple[float, 
     return chi_squared / restrictions, Reference("F", (restrictions, df))
 
 
-def two_sided_pvalues(statistics: Floats, df: float) -> Floats:
+def two_sided_pvalues(statistics: Floats, df: Floats | float) -> Floats:
     from scipy import special
 
-    tail = special.ndtr(-np.abs(statistics)) if math.isinf(df) else special.stdtr(df, -np.abs(statistics))
+    tail = special.ndtr(-np.abs(statistics)) if np.all(np.isinf(df)) else special.stdtr(df, -np.abs(statistics))
     return np.asarray(2 * tail)
 
 
-def critical_value(level: float, df: float) -> float:
+def critical_value(level: float, df: Floats | float) -> Floats:
     from scipy import special
 
     tail = (1 - level) / 2
-    return -float(special.ndtri(tail) if math.isinf(df) else special.stdtrit(df, tail))
+    return -np.asarray(special.ndtri(tail) if np.all(np.isinf(df)) else special.stdtrit(df, tail), dtype=float)

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from panelcraft.arrays import Floats
 from panelcraft.data.columns import Columns
+from panelcraft.data.groups import Groups
 from panelcraft.data.rows import Rows
 from panelcraft.errors import InputError
 from panelcraft.inference.options import CovarianceOptions
@@ -27,7 +29,7 @@ class Covariance:
     factor: float = 1.0  # its value, which `core` includes
     max_rank: float = math.inf
     options: CovarianceOptions | None = None  # None for an estimator's own
-    clusters: tuple[tuple[str, int], ...] = ()
+    term_df: Floats | None = None  # where each coefficient has degrees of freedom of its own
     lags: int = 0
     notes: tuple[str, ...] = ()
     floor: Floats | float = 0.0  # a variance below this is zero but for rounding
@@ -69,9 +71,25 @@ class Estimate(ABC):
     def classical(self) -> Covariance:
         """The covariance under the model's own assumptions."""
 
-    def leverage(self) -> Floats:
-        """Of the regressors, net of the absorbed effects."""
-        raise InputError("this estimator has no leverages, which 'hc2' and 'hc3' need; use cov='hc1' or cluster=")
+    def orthonormal_regressors(self) -> tuple[Columns, Floats]:
+        """Columns and loadings whose product gives the hat matrix, net of the absorbed effects."""
+        raise InputError(
+            "this estimator has no leverages, which 'hc2', 'hc3', 'cr2' and 'cr3' need; use cov='hc1' or 'cluster'"
+        )
+
+    def cluster_scores(self, clusters: Groups, adjust: Callable[[Floats], Floats] | None = None) -> Floats:
+        """Each cluster's sum of w e L'v, after `adjust` has been applied to the residuals as columns."""
+        columns, loadings = self.influence()
+        residuals = self.residuals if adjust is None else adjust(self.residuals[:, None])[:, 0]
+        return Columns.of(columns.sums(clusters, self.rows.weighted(residuals))).times(loadings)
+
+    @property
+    def has_leverage(self) -> bool:
+        try:
+            self.orthonormal_regressors()
+        except InputError:
+            return False
+        return True
 
     @property
     def df_resid(self) -> int:

@@ -49,6 +49,15 @@ class Hypothesis:
             raise InputError(f"hypothesis {text!r} restricts no coefficient; the coefficients are {listing(names, 12)}")
         return cls(text, forms[kept, :-1], -forms[kept, -1])
 
+    def combination(self, names: Sequence[str]) -> str:
+        """The left side of the first restriction, such as "a - 2*b"."""
+        terms = [(factor, name) for factor, name in zip(self.matrix[0], names, strict=True) if factor]
+        text = " ".join(
+            f"{'-' if factor < 0 else '+'} {'' if abs(factor) == 1 else f'{abs(factor):.10g}*'}{name}"
+            for factor, name in terms
+        )
+        return text[2:] if text.startswith("+") else "-" + text[2:]
+
 
 def _independent_rows(rows: Floats) -> list[int]:
     largest = np.abs(rows).max(axis=0, initial=0)

@@ -1,11 +1,13 @@
 """Several equations on the same rows, as one estimate."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from panelcraft.arrays import Floats
 from panelcraft.data.columns import Columns
+from panelcraft.data.groups import Groups
 from panelcraft.data.rows import Rows
 from panelcraft.inference.estimate import Covariance, Estimate
 from panelcraft.inference.regression import Regression
@@ -50,11 +52,17 @@ class Joint(Estimate):
             scores[:, used] += columns.times(loadings[:, used], columns.times(combination))
         return Columns.of(scores), np.eye(size)
 
+    def cluster_scores(self, clusters: Groups, adjust: Callable[[Floats], Floats] | None = None) -> Floats:
+        columns = self.widest.data.columns
+        residuals = columns.times(self.combinations)
+        pairs = zip((residuals if adjust is None else adjust(residuals)).T, self.loadings, strict=True)
+        return np.asarray(sum(Columns.of(columns.sums(clusters, self.rows.weighted(e))).times(own) for e, own in pairs))
+
     def classical(self) -> Covariance:
         return self.own
 
-    def leverage(self) -> Floats:
-        return self.widest.leverage() if self.shares_leverage else super().leverage()
+    def orthonormal_regressors(self) -> tuple[Columns, Floats]:
+        return self.widest.orthonormal_regressors() if self.shares_leverage else super().orthonormal_regressors()
 
 
 def block_loadings(bases: list[Floats]) -> Floats:

@@ -7,7 +7,7 @@ from panelcraft.data.specification import Names
 from panelcraft.errors import InputError, check_choice, check_count, check_flag
 
 HETEROSKEDASTIC = ("hc0", "hc1", "hc2", "hc3")
-CLUSTERED = ("cluster",)
+CLUSTERED = ("cluster", "cr2", "cr3")
 AUTOCORRELATED = ("driscoll_kraay", "newey_west")
 KINDS = ("iid", *HETEROSKEDASTIC, *CLUSTERED, *AUTOCORRELATED)
 

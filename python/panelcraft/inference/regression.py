@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from panelcraft import _core
 from panelcraft.arrays import Floats
 from panelcraft.data.columns import Columns
 from panelcraft.data.rows import Rows
@@ -73,8 +72,8 @@ class Regression(Estimate):
             self.variance * core, frame, self.df_resid, "classical (iid)", f"s^2 = RSS/(n-K), K = {self.parameters:,}"
         )
 
-    def leverage(self) -> Floats:
-        return self.rows.weighted(_core.squared_row_norms(self.data.columns.core, self.solution.basis))
+    def orthonormal_regressors(self) -> tuple[Columns, Floats]:
+        return self.influence()
 
     def original_outcome(self) -> Floats:
         return self.data.original(spread([self.solution.outcome], np.ones(1), self.solution.width))

@@ -1,22 +1,27 @@
 """What the single-equation estimators share."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Generic, TypeVar
 
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.formula.tree import Formula
 from panelcraft.data.panel import require_keys
-from panelcraft.data.sample import Design, Sample
+from panelcraft.data.sample import Design, Sample, build_sample
 from panelcraft.data.specification import Names, Specification
 from panelcraft.errors import InputError, by_reason, listing, warn
 from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.regression import Regression
+from panelcraft.inference.resampling.refit import Refitted
 from panelcraft.numerics.transform import Factor, Transformed
-from panelcraft.results.base import Dropped, Result
+from panelcraft.results.base import Dropped
+from panelcraft.results.holding import HoldingResult
 from panelcraft.results.linear import LinearResult
 
-R = TypeVar("R", bound=Result, covariant=True)
+R = TypeVar("R", bound=HoldingResult[Any], covariant=True)
 
 
 class Estimator(ABC, Generic[R]):
@@ -26,6 +31,8 @@ class Estimator(ABC, Generic[R]):
     _takes_instruments: ClassVar[bool] = False
     _default_cov: ClassVar[str] = "iid"
     _needs_panel: ClassVar[bool] = False
+    _drop_singletons = True
+    _difference: int | None = None
 
     def __init__(self, formula: str | Formula, data: Any, context: Context | None, **weighting: str | None) -> None:
         self._specification = Specification.of(formula, data, context, **weighting)
@@ -49,7 +56,7 @@ class Estimator(ABC, Generic[R]):
         Parameters
         ----------
         cov
-            "iid" (the default), "hc0" to "hc3", "cluster", "driscoll_kraay" or "newey_west".
+            "iid" (the default), "hc0" to "hc3", "cluster", "cr2", "cr3", "driscoll_kraay" or "newey_west".
         cluster
             A column, or a list of them for multi-way clustering. It implies cov="cluster", which alone
             clusters by the Panel's entity.
@@ -58,10 +65,22 @@ class Estimator(ABC, Generic[R]):
         clip
             Whether to set the negative eigenvalues of a multi-way cluster covariance to zero.
         """
-        return self._fit(CovarianceOptions.of(cov, cluster, lags, clip, self._specification.keys, self._default_cov))
+        options = CovarianceOptions.of(cov, cluster, lags, clip, self._specification.keys, self._default_cov)
+        bare = copy.copy(self)
+        del bare._specification  # a result keeps the settings, for resampling, but not the caller's frame
+        return replace(self._fit(self._sample(options.cluster), options), _refit=partial(bare._refit, options))
+
+    def _sample(self, cluster: Names | None) -> Sample:
+        return build_sample(
+            self._specification, cluster, drop_singletons=self._drop_singletons, difference=self._difference
+        )
 
     @abstractmethod
-    def _fit(self, options: CovarianceOptions) -> R: ...
+    def _fit(self, sample: Sample, options: CovarianceOptions) -> R: ...
+
+    def _refit(self, options: CovarianceOptions, sample: Sample) -> Refitted:
+        """On a resample of the result's own `_sample`. `options` matter only where they change the estimates."""
+        return self._fit(sample, CovarianceOptions())._as_refitted()
 
 
 def require_variation(data: Transformed, design: Design) -> None:

@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,10 @@ import pandas as pd
 from panelcraft.arrays import Floats
 from panelcraft.data.formula.encoding import INTERCEPT
 from panelcraft.errors import InputError, by_reason, check_probability, counted, listing
-from panelcraft.inference.distributions import critical_value, two_sided_pvalues
+from panelcraft.inference.distributions import Reference, critical_value, two_sided_pvalues
 from panelcraft.inference.estimate import Covariance
 from panelcraft.inference.hypothesis import Hypothesis
+from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.wald import wald_statistic
 from panelcraft.report.document import Document, Fact, Grid
 from panelcraft.report.summary import Printable, Summary
@@ -67,16 +69,16 @@ class Result(Printable):
 
     @property
     def pvalues(self) -> "pd.Series[float]":
-        return self._by_term(two_sided_pvalues(self._statistics, self._covariance.df), "p_value")
+        return self._by_term(two_sided_pvalues(self._statistics, self._df), "p_value")
 
     @property
     def cov(self) -> pd.DataFrame:
         return pd.DataFrame(self._covariance.matrix, self._terms, self._terms, copy=True)
 
     @property
-    def df_inference(self) -> float:
-        """The degrees of freedom of the t tests: infinite where they use the normal distribution."""
-        return self._covariance.df
+    def df_inference(self) -> "pd.Series[float]":
+        """The degrees of freedom of each t test: infinite where it uses the normal distribution."""
+        return self._by_term(np.broadcast_to(self._df, len(self._names)).astype(float), "df")
 
     @property
     def dropped(self) -> Dropped:
@@ -84,7 +86,7 @@ class Result(Printable):
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         check_probability("level", level)
-        margin = critical_value(level, self._covariance.df) * self._usable_errors
+        margin = critical_value(level, self._df) * self._usable_errors
         return pd.DataFrame({"lower": self._params - margin, "upper": self._params + margin}, self._terms)
 
     def tidy(self, level: float = 0.95) -> pd.DataFrame:
@@ -100,7 +102,8 @@ class Result(Printable):
         check_probability("level", level)
         letter, percent = "z" if math.isinf(self._covariance.df) else "t", f"{100 * level:.10g}%"
         headings = ("estimate", "std. error", letter, "p-value", f"{percent} lower", f"{percent} upper")
-        coefficients = Grid("coefficients", self.tidy(level), headings=headings)
+        table = self.tidy(level) if self._covariance.term_df is None else self.tidy(level).assign(df=self.df_inference)
+        coefficients = Grid("coefficients", table, headings=(*headings, "df")[: table.shape[1]])
         blocks = [[*self._header(), *self._dropped_facts(), *self._covariance_facts()], coefficients, *self._details()]
         return Summary(Document(self._title, blocks, self._all_notes()))
 
@@ -119,9 +122,13 @@ class Result(Printable):
         return notes
 
     def _wald(self, hypothesis: Hypothesis, name: str = "Wald test") -> TestResult:
-        stat, reference = wald_statistic(self._params, self._covariance, hypothesis)
+        stat, reference = self._wald_statistic(hypothesis)
         return TestResult._of(name, hypothesis.text, stat, reference, [f"Errors: {self._covariance.label}."])
 
+    def _wald_statistic(self, hypothesis: Hypothesis) -> tuple[float, Reference]:
+        return wald_statistic(self._params, self._covariance, hypothesis)
+
+    @cached_property
     def _slopes_fact(self) -> list[Fact]:
         if not (slopes := [j for j, name in enumerate(self._names) if name != INTERCEPT]):
             return []
@@ -142,11 +149,20 @@ class Result(Printable):
     def _covariance_facts(self) -> list[Fact]:
         covariance = self._covariance
         tests = "normal" if math.isinf(covariance.df) else f"t with {counted(int(covariance.df), 'degree')} of freedom"
+        df = covariance.df if covariance.term_df is None else None
         return [
             Fact("covariance", "Standard errors", covariance.label),
             Fact("small_sample", "Small-sample factor", covariance.adjustment),
-            Fact("df_inference", "Tests", covariance.df, tests),
+            Fact("df_inference", "Tests", df, tests if df else "t with Bell-McCaffrey degrees of freedom"),
         ]
+
+    @property
+    def _options(self) -> CovarianceOptions:
+        return self._covariance.options or CovarianceOptions()
+
+    @property
+    def _df(self) -> Floats | float:
+        return self._covariance.df if self._covariance.term_df is None else self._covariance.term_df
 
     @property
     def _terms(self) -> "pd.Index[str]":

@@ -1,12 +1,13 @@
 """What `choose_model` found."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
 from panelcraft.report.document import Document, Fact, Grid
 from panelcraft.report.summary import Printable, Summary
-from panelcraft.results.base import Result
+from panelcraft.results.holding import HoldingResult
 from panelcraft.results.tests import TestResult
 
 
@@ -30,7 +31,7 @@ class ModelChoice(Printable):
     """
 
     model: str
-    fit: Result
+    fit: HoldingResult[Any]
     clustered: bool
     steps: tuple[Step, ...]
     _tests: tuple[tuple[str, TestResult], ...]

@@ -2,15 +2,16 @@
 
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar, Self
 
 import numpy as np
 
 from panelcraft.data.formula.tree import Node
 from panelcraft.data.rows import Rows
+from panelcraft.data.sample import Sample
 from panelcraft.errors import InputError, check_choice
 from panelcraft.inference.covariance import covariance_of
 from panelcraft.inference.distributions import Reference
@@ -19,10 +20,12 @@ from panelcraft.inference.instruments.moments import explained_share, gmm_step
 from panelcraft.inference.instruments.reduced_form import ReducedForm
 from panelcraft.inference.options import HETEROSKEDASTIC, CovarianceOptions
 from panelcraft.inference.regression import Regression
+from panelcraft.inference.resampling.refit import Refitted, refit_least_squares
+from panelcraft.inference.resampling.summaries import SummaryModel
 from panelcraft.inference.wald import wald_statistic
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.least_squares import Solution, least_squares
-from panelcraft.numerics.transform import Transformed
+from panelcraft.numerics.transform import Transformed, within_transform
 from panelcraft.report.document import Fact, Grid
 from panelcraft.results.base import Dropped, optional_fact
 from panelcraft.results.linear import LinearResult
@@ -107,7 +110,12 @@ class InstrumentalResult(LinearResult, WeakInstrumentMethods):
             fields = self._fields(
                 own, Regression(data, regression.rows, least_squares(data, range(size), size)), self._options
             )
-            fits[name] = LinearResult(_title=f"First stage for {name}", _dropped=Dropped(self._dropped.rows), **fields)
+            fits[name] = LinearResult(
+                _title=f"First stage for {name}",
+                _dropped=Dropped(self._dropped.rows),
+                _refit=refit_least_squares,
+                **fields,
+            )
         return fits
 
     def overidentification(self, method: str | None = None) -> TestResult:
@@ -155,10 +163,6 @@ class InstrumentalResult(LinearResult, WeakInstrumentMethods):
         )
         null = "the endogenous regressors are exogenous, so least squares is consistent"
         return TestResult._of("Durbin-Wu-Hausman test", null, stat, reference, [f"Errors: {covariance.label}."])
-
-    @property
-    def _options(self) -> CovarianceOptions:
-        return self._covariance.options or CovarianceOptions()
 
     @cached_property
     def _form(self) -> ReducedForm:
@@ -231,6 +235,18 @@ class KClassResult(InstrumentalResult):
             self, kappa=value, _rule=rule, _title=rule.title, **self._fields(self._design, solved, self._options)
         )
 
+    def _summary_model(self) -> SummaryModel:
+        rule = self._rule.rule
+        if rule in ("liml", "fuller", "nagar"):
+            name = "nagar" if rule == "nagar" else "liml"
+            return SummaryModel(self._data, self._equation, name, self.kappa, self._rule.alpha * (rule == "fuller"))
+        return SummaryModel(self._data, self._equation, "given", self.kappa)
+
+    _wild_model = _summary_model
+
+    def _refitter(self) -> Callable[[Sample], Refitted]:
+        return partial(_refit_k_class, self._rule)
+
     def _consistent_solution(self) -> Solution:
         return self._data.solution if isinstance(self._rule.rule, str) else super()._consistent_solution()
 
@@ -249,6 +265,12 @@ class GMMResult(InstrumentalResult):
         is_own = self._weight is not None and self._weight[2] == self._options
         return self._weight if self._weight and is_own else super()._hansen()
 
+    def _summary_model(self) -> None:
+        """Each draw has a weight matrix of its own."""
+
+    def _wild_model(self) -> SummaryModel:
+        return SummaryModel(Regression(self._data.data, self._rows, self._equation.solve()), self._equation)
+
     def _header(self) -> list[Fact]:
         weight = self._weight[1] if self._weight else "that of 2SLS, since no other changes the estimates"
         return [*super()._header(), Fact("weight", "Weight matrix", weight), Fact("steps", "Steps", self.steps)]
@@ -256,3 +278,10 @@ class GMMResult(InstrumentalResult):
     def _all_notes(self) -> list[str]:
         too_small = self._effects_note(self._options, "the errors are too small") if self._options.kind == "hc0" else []
         return [*super()._all_notes(), *too_small]
+
+
+def _refit_k_class(rule: Kappa, sample: Sample) -> Refitted:
+    design, data = sample.design, within_transform(sample)
+    equation = Equation.of(data, design.exogenous, design.instruments, design.endogenous, design.outcome)
+    _, regression = rule.solve(equation.identified(design.names), data, sample.rows)
+    return Refitted.of(design, regression)

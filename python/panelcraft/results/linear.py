@@ -10,12 +10,15 @@ import pandas as pd
 
 from panelcraft.arrays import Floats
 from panelcraft.data.rows import Rows
-from panelcraft.data.sample import Design
+from panelcraft.data.sample import Design, Sample
 from panelcraft.errors import InputError
 from panelcraft.inference.covariance import covariance_of
 from panelcraft.inference.distributions import Reference
 from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.regression import Regression
+from panelcraft.inference.resampling.refit import rebuilt_sample
+from panelcraft.inference.resampling.summaries import SummaryModel
+from panelcraft.numerics.instrumental import Equation
 from panelcraft.report.document import Fact, Grid, cell_text
 from panelcraft.results.fitted import FittedResult
 from panelcraft.results.goodness import Goodness, goodness_of
@@ -110,6 +113,13 @@ class LinearResult(FittedResult[Regression]):
     def _sample_facts(self) -> list[Fact]:
         return sample_facts(self._data.rows, self._data.data)
 
+    def _sample(self) -> Sample:
+        return rebuilt_sample(self._design, self._data, range(len(self._design.recipes)))
+
+    def _summary_model(self) -> SummaryModel | None:
+        solution = self._data.solution
+        return SummaryModel(self._data, Equation(self._data.data, solution.regressors, [], [], solution.outcome))
+
     def _residuals(self) -> Floats:
         return self._data.model_residuals()
 
@@ -142,4 +152,4 @@ class LinearResult(FittedResult[Regression]):
         facts.append(Fact("df_resid", "Residual df", self.df_resid))
         if self._has_known_variance:
             facts.append(self.chi_squared()._fact("chi_squared", "Chi-squared"))
-        return [[*facts, *self._slopes_fact()]]
+        return [[*facts, *self._slopes_fact]]

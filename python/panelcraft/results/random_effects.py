@@ -8,9 +8,10 @@ import pandas as pd
 
 from panelcraft.arrays import Floats
 from panelcraft.data.groups import Groups
-from panelcraft.data.sample import Design
+from panelcraft.data.sample import Design, Sample
 from panelcraft.errors import InputError
 from panelcraft.inference.hypothesis import Hypothesis
+from panelcraft.inference.resampling.refit import rebuilt_sample
 from panelcraft.report.document import Fact, Grid
 from panelcraft.results.base import optional_fact
 from panelcraft.results.linear import LinearResult
@@ -53,6 +54,9 @@ class RandomEffectsResult(LinearResult):
     def _effects(self) -> dict[str, "pd.Series[float]"]:
         return dict(self._predicted)
 
+    def _summary_model(self) -> None:
+        """Each draw has variance components of its own."""
+
     def _details(self) -> list[Sequence[Fact] | Grid]:
         variances, theta = self.variance_components, self._theta
         table = pd.DataFrame({"variance": variances, "std_dev": variances**0.5, "share": variances / variances.sum()})
@@ -83,6 +87,9 @@ class MundlakResult(RandomEffectsResult):
             raise InputError("no regressor varies both within and between entities, so there is no mean to test")
         null = "the effects are uncorrelated with the regressors; rejection favours fixed effects"
         return self._wald(Hypothesis.zeros(null, range(size - count, size), size), "Mundlak test")
+
+    def _sample(self) -> Sample:
+        return rebuilt_sample(self._written, self._data, [*self._written.regressors, self._design.outcome])
 
     @cached_property
     def _predictor(self) -> Predictor:

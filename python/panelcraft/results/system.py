@@ -12,19 +12,19 @@ import pandas as pd
 from panelcraft import _core
 from panelcraft.arrays import Floats
 from panelcraft.data.rows import Rows
-from panelcraft.data.sample import Design
+from panelcraft.data.sample import Design, Sample
 from panelcraft.errors import InputError, check_choice
 from panelcraft.inference.covariance import covariance_of
 from panelcraft.inference.estimate import Covariance
 from panelcraft.inference.joint import Joint, block_loadings
-from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.regression import Regression
+from panelcraft.inference.resampling.refit import rebuilt_sample
 from panelcraft.numerics.least_squares import least_squares
 from panelcraft.numerics.structure import Structure
 from panelcraft.report.document import Fact, Grid
 from panelcraft.results.base import Dropped, Result
-from panelcraft.results.fitted import HoldingResult
 from panelcraft.results.goodness import goodness_of
+from panelcraft.results.holding import HoldingResult
 from panelcraft.results.prediction import Predictor
 from panelcraft.results.recovered import recovered_effects
 from panelcraft.results.sample_facts import sample_facts
@@ -81,6 +81,7 @@ class SystemResult(HoldingResult[SystemRows]):
     iterations: int
     loglik: float | None
     _designs: Mapping[str, Design]
+    _whole_design: Design
     _identities: tuple[str, ...]
     _structure: Structure
     _sigma: Floats
@@ -216,11 +217,11 @@ class SystemResult(HoldingResult[SystemRows]):
         )
         joint = Joint(widest, residuals, block_loadings([solutions[0].basis / size for size in scale]), own, True)
         params = np.column_stack([solution.params for solution in solutions])
-        return solutions[0].regressors, params, covariance_of(joint, self._covariance.options or CovarianceOptions())
+        return solutions[0].regressors, params, covariance_of(joint, self._options)
 
     @property
     def _variables(self) -> list[str]:
-        return next(iter(self._designs.values())).names
+        return self._whole_design.names
 
     def _structural(self, part: int, variables: list[int]) -> pd.DataFrame:
         matrix = self._structure.gamma_and_b(self._params)[part]
@@ -233,6 +234,9 @@ class SystemResult(HoldingResult[SystemRows]):
     @property
     def _estimate(self) -> Joint:
         return self._data.joint
+
+    def _sample(self) -> Sample:
+        return rebuilt_sample(self._whole_design, self._data.joint.widest, range(len(self._variables)))
 
     @cached_property
     def _sample_facts(self) -> list[Fact]:

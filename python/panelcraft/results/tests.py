@@ -110,7 +110,7 @@ class InvertibleTest(TestResult):
     def confidence_set(self) -> ConfidenceSet:
         """For a test of one coefficient."""
         if len(self._inversions) != 1:
-            raise InputError("this test is of several coefficients; see confidence_sets")
+            raise InputError("this test has several restrictions; see confidence_sets, or test one at a time")
         return next(iter(self._sets.values()))
 
     @property

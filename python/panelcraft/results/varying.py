@@ -9,6 +9,7 @@ import pandas as pd
 
 from panelcraft.arrays import Floats
 from panelcraft.data.rows import Rows
+from panelcraft.data.sample import Sample
 from panelcraft.errors import InputError
 from panelcraft.inference.estimate import Estimate
 from panelcraft.report.document import Fact, Grid
@@ -22,6 +23,7 @@ class VaryingRows:
     outcome: Floats
     residuals: Floats
     estimate: Estimate
+    sample: Sample  # to resample
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +88,13 @@ class VaryingResult(FittedResult[VaryingRows]):
     def _predictor(self) -> Predictor:
         return self._own_predictor
 
+    def _sample(self) -> Sample:
+        return self._data.sample
+
+    @property
+    def _resampled_rows(self) -> Rows:
+        return self._data.sample.rows
+
     def _residuals(self) -> Floats:
         return self._data.residuals
 
@@ -110,4 +119,4 @@ class VaryingResult(FittedResult[VaryingRows]):
                 table["model std. dev."] = np.sqrt(np.diag(self._dispersion[key]).clip(min=0))
             title = "Coefficients across entities" if key == "entity" else "Deviations across periods"
             blocks.append(Grid(f"by_{key}", table, title))
-        return [*blocks, [Fact("df_resid", "Residual df", self.df_resid), *self._slopes_fact()]]
+        return [*blocks, [Fact("df_resid", "Residual df", self.df_resid), *self._slopes_fact]]

@@ -10,7 +10,8 @@ from panelcraft.data.columns import Columns
 from panelcraft.data.groups import Groups
 from panelcraft.data.panel import require_keys
 from panelcraft.errors import InputError, counted
-from panelcraft.inference.covariance import cluster_subsets, covariance_of
+from panelcraft.inference.clustered import cluster_subsets
+from panelcraft.inference.covariance import covariance_of
 from panelcraft.inference.estimate import Covariance
 from panelcraft.inference.options import AUTOCORRELATED, CLUSTERED, HETEROSKEDASTIC, CovarianceOptions
 from panelcraft.inference.regression import Regression

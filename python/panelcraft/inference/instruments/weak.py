@@ -8,11 +8,11 @@ import numpy as np
 
 from panelcraft import _core
 from panelcraft.arrays import Floats
-from panelcraft.inference.confidence_set import ConfidenceSet
+from panelcraft.inference.confidence_set import ConfidenceSet, whole_line
 from panelcraft.inference.distributions import Reference, chi_squared_limit, wald_form
 from panelcraft.inference.instruments.reduced_form import ReducedForm
 
-_SPREAD = np.tan(np.linspace(-1, 1, 161)[1:-1] * math.pi / 2)  # evenly over the projective line
+_SPREAD = whole_line(159)
 _FAR = np.array([-1e9, 1e9])
 
 

@@ -1,11 +1,10 @@
 """Pooled, random, fixed or varying: the tests in order, and what they lead to."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 from panelcraft.data.formula.evaluate import Context
-from panelcraft.errors import PanelcraftError, PanelcraftWarning, check_probability, warn
+from panelcraft.errors import PanelcraftError, check_probability, silenced, warn
 from panelcraft.models.base import Estimator
 from panelcraft.models.diagnostics.dependence import cross_dependence
 from panelcraft.models.diagnostics.effects import effects_f, effects_lm
@@ -18,13 +17,13 @@ from panelcraft.models.linear.ols import FixedEffects, PooledOLS
 from panelcraft.models.random.gls import RandomEffects
 from panelcraft.models.varying.estimator import VaryingCoefficients
 from panelcraft.report.document import pvalue_text
-from panelcraft.results.base import Result
 from panelcraft.results.choice import ModelChoice, Step
+from panelcraft.results.holding import HoldingResult
 from panelcraft.results.linear import LinearResult
 from panelcraft.results.tests import TestResult
 
 _T = TypeVar("_T")
-_ESTIMATORS: dict[str, Callable[..., Estimator[Result]]] = {
+_ESTIMATORS: dict[str, Callable[..., Estimator[HoldingResult[Any]]]] = {
     "pooled": PooledOLS,
     "random_effects": RandomEffects,
     "fixed_effects": FixedEffects,
@@ -40,8 +39,7 @@ def choose_model(formula: str, data: Any, *, alpha: float = 0.05, context: Conte
     """
     check_probability("alpha", alpha)
     plain_specification("choose_model", formula, data, context)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PanelcraftWarning)  # only the recommended fit's own advice matters
+    with silenced():  # only the recommended fit's own advice matters
         walk = _Walk(formula, data, alpha, context)
         model = walk.choose()
     for message in walk.advice:

@@ -12,6 +12,7 @@ from panelcraft.data.columns import Columns
 from panelcraft.data.formula.encoding import INTERCEPT
 from panelcraft.data.specification import Names
 from panelcraft.errors import InputError, check_choice, listing, warn
+from panelcraft.inference.clustered import FEW_CLUSTERS
 from panelcraft.inference.covariance import covariance_of
 from panelcraft.inference.distributions import Reference
 from panelcraft.inference.hypothesis import Hypothesis
@@ -25,7 +26,6 @@ from panelcraft.results.linear import LinearResult
 from panelcraft.results.random_effects import HausmanTaylorResult, MundlakResult, RandomEffectsResult
 from panelcraft.results.tests import Comparison
 
-_FEW_CLUSTERS = 40
 _RANK_CUT = 1e-10  # of eigenvalues, after scaling by the consistent fit's errors
 
 
@@ -79,8 +79,11 @@ def hausman(
         options = options or CovarianceOptions.of("cluster", cluster, None, True, efficient._rows.source_keys)
         stat, reference, label = _regression_form(consistent, efficient, options)
         notes = [f"Errors: {label}."]
-        if isinstance(reference.df, tuple) and reference.df[1] < _FEW_CLUSTERS:
-            notes.append("With so few clusters it rejects a true null too often.")
+        if isinstance(reference.df, tuple) and reference.df[1] < FEW_CLUSTERS:
+            notes.append(
+                "With so few clusters it rejects a true null too often; use wild_bootstrap() on the means of a "
+                "CorrelatedRandomEffects fit."
+            )
         return Comparison._of("Hausman test, regression form", null, stat, reference, notes, **table)
 
     wide, narrow = (

@@ -3,9 +3,8 @@
 from typing import Any, TypeVar
 
 from panelcraft.data.formula.evaluate import Context
-from panelcraft.data.sample import Sample, build_sample
+from panelcraft.data.sample import Sample
 from panelcraft.errors import InputError, check_flag, listing
-from panelcraft.inference.options import CovarianceOptions
 from panelcraft.models.base import Estimator, require_variation
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.transform import Factor, Transformed, within_transform
@@ -36,8 +35,7 @@ class InstrumentalEstimator(Estimator[R]):
                 f"{type(self).__name__} needs instruments in the formula, as in 'y ~ x | endogenous ~ z1 + z2'"
             )
 
-    def _prepare(self, options: CovarianceOptions) -> tuple[Sample, Transformed, Equation]:
-        sample = build_sample(self._specification, options.cluster, drop_singletons=self._drop_singletons)
+    def _prepare(self, sample: Sample) -> tuple[Transformed, Equation]:
         design, data = sample.design, within_transform(sample)
         require_variation(data, design)
         factor = Factor(data.triangle, data.noise)  # a result keeps the equation even when it gives up the rows
@@ -51,4 +49,4 @@ class InstrumentalEstimator(Estimator[R]):
                 f"the instruments fit {listing(design.names[j] for j in spanned)} exactly, so it would not be "
                 "instrumented at all; remove it from the instruments, or list it as exogenous"
             )
-        return sample, data, equation
+        return data, equation

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 
 from panelcraft.data.formula.evaluate import Context
+from panelcraft.data.sample import Sample
 from panelcraft.errors import ConvergenceError, check_choice, check_count
 from panelcraft.inference.instruments.moments import gmm_step
 from panelcraft.inference.options import CovarianceOptions
+from panelcraft.inference.resampling.refit import Refitted
 from panelcraft.models.base import linear_fields
 from panelcraft.models.instruments.base import InstrumentalEstimator
 from panelcraft.results.instrumental import GMMResult, Kappa
@@ -47,8 +49,8 @@ class GMM(InstrumentalEstimator[GMMResult]):
             check_choice("steps", steps, ("iterated",))
         self._steps = None if isinstance(steps, str) else check_count("steps", steps, 1)
 
-    def _fit(self, options: CovarianceOptions) -> GMMResult:
-        sample, data, equation = self._prepare(options)
+    def _fit(self, sample: Sample, options: CovarianceOptions) -> GMMResult:
+        data, equation = self._prepare(sample)
         _, regression = Kappa("2sls").solve(equation, data, sample.rows)
         two_stage, weight, steps = regression.solution, None, 1
         errors = np.sqrt(np.diag(regression.classical().matrix))
@@ -68,3 +70,6 @@ class GMM(InstrumentalEstimator[GMMResult]):
         fields = linear_fields(sample, regression, options, instruments=equation.instruments)
         title = "Iterated GMM" if self._steps is None else "Two-step GMM" if self._steps == 2 else "GMM"
         return GMMResult(_title=title, steps=steps, _weight=weight, _equation=equation, **fields)
+
+    def _refit(self, options: CovarianceOptions, sample: Sample) -> Refitted:
+        return self._fit(sample, options)._as_refitted()

@@ -3,6 +3,7 @@
 from typing import Any
 
 from panelcraft.data.formula.evaluate import Context
+from panelcraft.data.sample import Sample
 from panelcraft.inference.options import CovarianceOptions
 from panelcraft.models.base import linear_fields
 from panelcraft.models.instruments.base import InstrumentalEstimator
@@ -12,8 +13,8 @@ from panelcraft.results.instrumental import Kappa, KClassResult
 class _KClassEstimator(InstrumentalEstimator[KClassResult]):
     _kappa: Kappa
 
-    def _fit(self, options: CovarianceOptions) -> KClassResult:
-        sample, data, equation = self._prepare(options)
+    def _fit(self, sample: Sample, options: CovarianceOptions) -> KClassResult:
+        data, equation = self._prepare(sample)
         kappa, regression = self._kappa.solve(equation, data, sample.rows)
         fields = linear_fields(sample, regression, options, instruments=equation.instruments)
         return KClassResult(_title=self._kappa.title, kappa=kappa, _rule=self._kappa, _equation=equation, **fields)

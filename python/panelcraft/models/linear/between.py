@@ -6,10 +6,11 @@ from panelcraft import _core
 from panelcraft.data.columns import Columns
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.rows import GroupRows
-from panelcraft.data.sample import build_sample
+from panelcraft.data.sample import Sample
 from panelcraft.errors import check_choice
 from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.regression import Regression
+from panelcraft.inference.resampling.refit import Refitted, refit_least_squares
 from panelcraft.models.base import Estimator, linear_fields
 from panelcraft.numerics.decomposition import Means
 from panelcraft.numerics.effects import Effects
@@ -40,8 +41,7 @@ class Between(Estimator[LinearResult]):
         check_choice("effects", effects, ("entity", "time"))
         self._effects = effects
 
-    def _fit(self, options: CovarianceOptions) -> LinearResult:
-        sample = build_sample(self._specification, options.cluster)
+    def _fit(self, sample: Sample, options: CovarianceOptions) -> LinearResult:
         groups = sample.rows.panel_groups(self._effects, "Between")[self._effects]
         means = Means.of(sample, groups)
         weights = means.totals / groups.counts if sample.rows.is_weighted_by("weights") else None
@@ -53,3 +53,6 @@ class Between(Estimator[LinearResult]):
         regression = Regression(data, GroupRows.of(sample.rows, groups, weights), solution)
         fields = linear_fields(sample, regression, options, f"its mean is zero in every {groups.name}")
         return LinearResult(_title=f"Between estimator ({groups.name} means)", **fields)
+
+    def _refit(self, options: CovarianceOptions, sample: Sample) -> Refitted:
+        return refit_least_squares(sample)  # its rows are the means already

@@ -3,7 +3,7 @@
 from typing import Any
 
 from panelcraft.data.formula.evaluate import Context
-from panelcraft.data.sample import build_sample
+from panelcraft.data.sample import Sample
 from panelcraft.errors import InputError, check_count, counted
 from panelcraft.inference.options import CovarianceOptions
 from panelcraft.models.base import Estimator, linear_fields
@@ -30,10 +30,9 @@ class LongDifference(Estimator[LinearResult]):
         context: Context | None = None,
     ) -> None:
         super().__init__(formula, data, context, weights=weights, frequency=frequency)
-        self._lag = check_count("lag", lag, 1)
+        self._difference = self._lag = check_count("lag", lag, 1)
 
-    def _fit(self, options: CovarianceOptions) -> LinearResult:
-        sample = build_sample(self._specification, options.cluster, difference=self._lag)
+    def _fit(self, sample: Sample, options: CovarianceOptions) -> LinearResult:
         regression, span = regress(sample), counted(self._lag, "period")
         if regression.data.vanishes(sample.design.outcome):
             raise InputError(f"the outcome {sample.design.names[-1]!r} never changes over {span}; use Between")

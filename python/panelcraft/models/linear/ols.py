@@ -3,7 +3,7 @@
 from typing import Any
 
 from panelcraft.data.formula.evaluate import Context
-from panelcraft.data.sample import Sample, build_sample
+from panelcraft.data.sample import Sample
 from panelcraft.data.specification import Names
 from panelcraft.errors import InputError, check_flag, warn
 from panelcraft.inference.options import CovarianceOptions
@@ -50,8 +50,7 @@ class PooledOLS(Estimator[LinearResult]):
     ) -> None:
         super().__init__(formula, data, context, weights=weights, frequency=frequency, uncertainty=uncertainty)
 
-    def _fit(self, options: CovarianceOptions) -> LinearResult:
-        sample = build_sample(self._specification, options.cluster)
+    def _fit(self, sample: Sample, options: CovarianceOptions) -> LinearResult:
         return LinearResult(_title="Pooled OLS", **linear_fields(sample, regress(sample), options))
 
 
@@ -93,6 +92,5 @@ class FixedEffects(Estimator[LinearResult]):
         elif effects is not None:
             warn(f"effects={effects!r} is ignored, because the formula lists its own effects")
 
-    def _fit(self, options: CovarianceOptions) -> LinearResult:
-        sample = build_sample(self._specification, options.cluster, drop_singletons=self._drop_singletons)
+    def _fit(self, sample: Sample, options: CovarianceOptions) -> LinearResult:
         return LinearResult(_title="Fixed effects", **linear_fields(sample, regress(sample), options))

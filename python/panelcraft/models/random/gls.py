@@ -9,7 +9,7 @@ import pandas as pd
 
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.panel import require_keys
-from panelcraft.data.sample import Sample, build_sample
+from panelcraft.data.sample import Sample
 from panelcraft.data.specification import PANEL_EFFECTS
 from panelcraft.errors import InputError, check_choice
 from panelcraft.inference.options import CovarianceOptions
@@ -76,8 +76,7 @@ class RandomEffects(Estimator[RandomEffectsResult]):
         elif iv is not None:
             raise InputError(f"iv={iv!r} needs instruments in the formula, as in 'y ~ x | endogenous ~ z1 + z2'")
 
-    def _fit(self, options: CovarianceOptions) -> RandomEffectsResult:
-        sample = build_sample(self._specification, options.cluster)
+    def _fit(self, sample: Sample, options: CovarianceOptions) -> RandomEffectsResult:
         split = decompose(sample, self._effects)
         if self._iv:
             fields, label = _instrumented_fields(sample, split, self._iv, options), self._iv.upper()

@@ -12,7 +12,7 @@ from panelcraft.data.columns import Columns
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.formula.parser import parse_terms
 from panelcraft.data.panel import require_keys
-from panelcraft.data.sample import Design, Sample, build_sample
+from panelcraft.data.sample import Design, Sample
 from panelcraft.data.specification import Names
 from panelcraft.errors import IdentificationError, InputError, check_choice, counted, listing, suggestion
 from panelcraft.inference.options import CovarianceOptions
@@ -80,8 +80,7 @@ class HausmanTaylor(Estimator[HausmanTaylorResult]):
             raise InputError("correlated must list terms of the formula, as in correlated=['exp', 'ed']")
         self._correlated, self._method = tuple(listed), method
 
-    def _fit(self, options: CovarianceOptions) -> HausmanTaylorResult:
-        sample = build_sample(self._specification, options.cluster)
+    def _fit(self, sample: Sample, options: CovarianceOptions) -> HausmanTaylorResult:
         design, split = sample.design, decompose(sample)
         roles = _roles(design, split, self._correlated)
         components = _components(design, split, roles)

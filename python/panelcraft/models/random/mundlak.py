@@ -10,7 +10,7 @@ from panelcraft.arrays import Floats
 from panelcraft.data.formula.encoding import Recipe
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.formula.tree import Node
-from panelcraft.data.sample import Sample, build_sample
+from panelcraft.data.sample import Sample
 from panelcraft.errors import InputError, check_choice
 from panelcraft.inference.options import CovarianceOptions
 from panelcraft.models.base import Estimator
@@ -43,8 +43,7 @@ class CorrelatedRandomEffects(Estimator[MundlakResult]):
         check_choice("method", method, METHODS)
         self._method = method
 
-    def _fit(self, options: CovarianceOptions) -> MundlakResult:
-        sample = build_sample(self._specification, options.cluster)
+    def _fit(self, sample: Sample, options: CovarianceOptions) -> MundlakResult:
         split = decompose(sample)
         means, averaged = split.means["entity"], _columns_with_new_means(split, sample.design.regressors)
         values = means.values[:, averaged]

@@ -113,23 +113,23 @@ class System(Estimator[SystemResult]):
 
         The rank condition is checked in the sample and, if the system is complete, on its structure too.
         """
-        return self._prepare(None, True)[-1].table()
+        return self._prepare(self._sample(None), True)[-1].table()
 
-    def _prepare(
-        self, cluster: Names | None, is_instrumented: bool
-    ) -> tuple[Sample, Transformed, Layout, Identification]:
-        sample = build_sample(self._specification, cluster, design_of=self._written.design)
+    def _sample(self, cluster: Names | None) -> Sample:
+        return build_sample(self._specification, cluster, design_of=self._written.design)
+
+    def _prepare(self, sample: Sample, is_instrumented: bool) -> tuple[Transformed, Layout, Identification]:
         data, layout = within_transform(sample), self._written.layout(sample.design)
         if layout.doubtful and is_instrumented:
             raise InputError(
                 f"{listing(sample.design.names[j] for j in layout.doubtful)} depends on a left-hand side, so it cannot "
                 "be assumed exogenous; list the exogenous variables with instruments="
             )
-        return sample, data, layout, Identification.of(sample, data, layout)
+        return data, layout, Identification.of(sample, data, layout)
 
-    def _fit(self, options: CovarianceOptions) -> SystemResult:
+    def _fit(self, sample: Sample, options: CovarianceOptions) -> SystemResult:
         is_instrumented = self._method not in _WITHOUT_INSTRUMENTS
-        sample, data, layout, identification = self._prepare(options.cluster, is_instrumented)
+        data, layout, identification = self._prepare(sample, is_instrumented)
         structure, names, nobs = identification.structure, sample.design.names, sample.rows.nobs
         if is_instrumented:
             self._check_method(identification, names, nobs - data.rank)
@@ -189,6 +189,7 @@ class System(Estimator[SystemResult]):
                 name: replace(sample.design, formula=formula, exogenous=layout.regressors[name])
                 for name, formula in self._written.equations.items()
             },
+            _whole_design=sample.design,
             _identities=tuple(layout.identities),
             _structure=structure,
             _sigma=fit.sigma,

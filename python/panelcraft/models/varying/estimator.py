@@ -1,20 +1,25 @@
 """Coefficients that differ by entity, or by entity and period."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from panelcraft.arrays import Floats
+from panelcraft.data.columns import Columns
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.groups import Groups
-from panelcraft.data.sample import build_sample
+from panelcraft.data.rows import GroupRows
+from panelcraft.data.sample import Sample
 from panelcraft.errors import InputError, check_choice, listing
 from panelcraft.inference.covariance import covariance_of
 from panelcraft.inference.options import CovarianceOptions
+from panelcraft.inference.resampling.refit import Refitted
 from panelcraft.models.base import Estimator
 from panelcraft.models.varying import pooling
 from panelcraft.models.varying.selection import Estimable, estimable
 from panelcraft.models.varying.two_way import TwoWay
+from panelcraft.numerics.units import UnitFits
 from panelcraft.results.prediction import LevelValues, Predictor
 from panelcraft.results.varying import ByLevel, VaryingResult, VaryingRows
 
@@ -65,14 +70,15 @@ class VaryingCoefficients(Estimator[VaryingResult]):
         if not isinstance(self._method, str) or self._method not in methods:
             raise InputError(f"method={method!r} is not known for by={self._by!r}; choose from {listing(methods)}")
 
-    def _fit(self, options: CovarianceOptions) -> VaryingResult:
-        chosen = estimable(build_sample(self._specification, options.cluster), self._method in ("separate", "swamy"))
+    def _fit(self, sample: Sample, options: CovarianceOptions) -> VaryingResult:
+        chosen = estimable(sample, self._method in ("separate", "swamy"))
         sample, fits = chosen.sample, chosen.fits
         design, rows = sample.design, sample.rows
         y = sample.columns.pick([design.outcome]).dense()[:, 0]
         regressors = sample.columns.pick(chosen.regressors)
         if self._by == "twoway":
-            two_way = TwoWay.of(rows, regressors.dense(), y)
+            own = sample.columns.dense()
+            two_way, kept = TwoWay.of(rows, own[:, chosen.regressors], y), replace(sample, columns=Columns.of(own))
             pooled = two_way.hsiao() if self._method == "hsiao" else two_way.fixed()
             by_level, residuals, parameters = two_way.by_level(), two_way.residuals, two_way.parameters
         else:
@@ -80,6 +86,7 @@ class VaryingCoefficients(Estimator[VaryingResult]):
                 "entity": ByLevel(fits.groups.labels, fits.params, np.sqrt(fits.variances[:, None] * fits.diagonals))
             }
             residuals, parameters = y - regressors.times_by_level(fits.groups, fits.params), fits.params.size
+            kept = _entity_summaries(chosen, self._method == "swamy")
             if self._method == "separate":
                 pooled = pooling.separate(fits, rows, regressors.dense(), residuals)
             else:
@@ -95,12 +102,31 @@ class VaryingCoefficients(Estimator[VaryingResult]):
             _dropped=chosen.dropped,
             _notes=pooled.notes,
             _design=design,
-            _held=VaryingRows(rows, y, residuals, pooled.estimate),
+            _held=VaryingRows(rows, y, residuals, pooled.estimate, kept),
             _by_level=by_level,
             _dispersion=pooled.dispersion,
             _shrunk=pooled.shrunk,
             _own_predictor=_predictor(chosen, rows.panel_groups(self._by, "VaryingCoefficients"), by_level),
         )
+
+    def _refit(self, options: CovarianceOptions, sample: Sample) -> Refitted:
+        if self._by == "twoway":
+            return super()._refit(options, sample)
+        values, size = sample.columns.dense(), len(sample.design.regressors)
+        rss, nobs, params, breads = np.split(values, [1, 2, 2 + size], axis=1)
+        fits = UnitFits(
+            sample.rows.entity("resampling"), params, breads.reshape(len(values), size, -1), rss[:, 0], nobs[:, 0]
+        )
+        pooled = pooling.swamy(fits, sample.rows) if self._method == "swamy" else pooling.mean_group(fits, sample.rows)
+        return Refitted(tuple(sample.design.names[j] for j in sample.design.regressors), pooled.params, pooled.estimate)
+
+
+def _entity_summaries(chosen: Estimable, with_breads: bool) -> Sample:
+    """One row per entity, with all that pooling needs of it: resampling entities reads nothing else."""
+    fits, count = chosen.fits, len(chosen.fits.params)
+    arrays = (fits.rss, fits.nobs, *fits.params.T, *(fits.breads.reshape(count, -1).T if with_breads else ()))
+    design = replace(chosen.sample.design, exogenous=chosen.regressors)
+    return Sample(design, Columns(arrays, count), (), GroupRows.of(chosen.sample.rows, fits.groups), {})
 
 
 def _predictor(chosen: Estimable, groupings: dict[str, Groups], by_level: dict[str, ByLevel]) -> Predictor:

@@ -11,7 +11,6 @@ from panelcraft.data.columns import Columns
 from panelcraft.data.groups import Groups
 from panelcraft.data.rows import GroupRows, Rows
 from panelcraft.errors import IdentificationError, warn
-from panelcraft.inference.covariance import gram
 from panelcraft.inference.estimate import Contributions, Covariance
 from panelcraft.numerics.units import UnitFits
 
@@ -35,7 +34,7 @@ def by_row(matrices: Floats, groups: Groups, rows: Floats) -> Floats:
 
 
 def sample_covariance(values: Floats) -> Floats:
-    return gram(Columns.of(values - values.mean(axis=0)), np.eye(values.shape[1])) / (len(values) - 1)
+    return Columns.of(values - values.mean(axis=0)).gram() / (len(values) - 1)
 
 
 def dispersion(values: Floats, sampling: Floats, key: str) -> tuple[Floats, tuple[str, ...]]:

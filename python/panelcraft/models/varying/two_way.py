@@ -200,5 +200,4 @@ class TwoWay:
 
     @property
     def _mean_covariance(self) -> Floats:
-        root = Columns.of(self.loadings).triangle(self.layout.rows.weights)
-        return self.variance * root.T @ root
+        return self.variance * Columns.of(self.loadings).gram(weights=self.layout.rows.weights)

@@ -1,0 +1,108 @@
+#include <pybind11/functional.h>
+
+#include <numeric>
+
+#include "bindings/convert.hpp"
+#include "resample/summaries.hpp"
+#include "resample/wild_scores.hpp"
+
+namespace panelcraft::bindings {
+namespace {
+
+// The units of a draw, in order. The jackknife's are spelt out here.
+Contiguous<Code> units_of(const Draw& draw, Index size) {
+  if (draw.left_out < 0) return to_array(draw.units);
+  std::vector<Code> units(size);
+  std::iota(units.begin(), units.end(), 0);
+  units.erase(units.begin() + draw.left_out);
+  return to_array(units);
+}
+
+// A Python function from the drawn units to its values, or to None if the draw fails.
+class Callback : public Statistic {
+ public:
+  Callback(py::function function, Index width) : function_(std::move(function)), width_(width) {}
+
+  Index width() const override { return width_; }
+  double cost(const Scheme&) const override { return 0; }
+  std::unique_ptr<Evaluator> evaluator(const Scheme& scheme) const override {
+    return std::make_unique<Caller>(*this, scheme.size);
+  }
+
+ private:
+  struct Caller : Evaluator {
+    Caller(const Callback& owner, Index size) : owner(owner), size(size) {}
+
+    void evaluate(const Draw* draws, Index, double* out) override {
+      const py::gil_scoped_acquire held;
+      const auto values = owner.function_(units_of(*draws, size)).cast<OptionalDoubles>();
+      if (values) std::copy_n(vector_of(values, owner.width_), owner.width_, out);
+    }
+
+    const Callback& owner;
+    Index size;
+  };
+
+  py::function function_;
+  Index width_;
+};
+
+}  // namespace
+
+void register_resample(py::module_& module) {
+  using Kind = Scheme::Kind;
+  py::class_<Scheme>(module, "Scheme")
+      .def(py::init([](const std::string& name, Index size, Index block_length, std::uint64_t seed) {
+        const std::map<std::string, Kind> kinds{{"units", Kind::units},
+                                                {"moving_blocks", Kind::moving_blocks},
+                                                {"stationary_blocks", Kind::stationary_blocks},
+                                                {"jackknife", Kind::jackknife},
+                                                {"rademacher", Kind::rademacher},
+                                                {"webb", Kind::webb},
+                                                {"mammen", Kind::mammen},
+                                                {"sign_patterns", Kind::sign_patterns}};
+        return Scheme{kinds.at(name), size, block_length, seed};
+      }))
+      .def("draw", [](const Scheme& scheme, Index replication) {
+        Draw draw;
+        scheme.fill(replication, draw);
+        return py::make_tuple(units_of(draw, scheme.size), to_array(draw.multipliers));
+      });
+
+  py::class_<Statistic>(module, "Statistic");
+  py::class_<Callback, Statistic>(module, "Callback").def(py::init<py::function, Index>());
+
+  using Set = std::tuple<Matrix, Matrix, std::vector<Matrix>, Matrix>;
+  py::class_<WildScores, Statistic>(module, "WildScores")
+      .def(py::init([](std::vector<Set> given, bool whole_products) {
+        std::vector<WildResiduals> sets;
+        for (auto& [numerators, own, left, right] : given) {
+          sets.push_back({std::move(numerators), std::move(own), std::move(left), std::move(right)});
+        }
+        return WildScores(std::move(sets), whole_products);
+      }));
+
+  py::class_<SummaryFit, Statistic>(module, "SummaryFit")
+      .def(py::init([](const Eigen::Ref<const RowMatrix>& grams, std::array<Index, 3> sizes, Matrix triangle,
+                       Matrix contrasts, bool whole_covariance, const std::string& rule, double kappa,
+                       double alpha, Vector rows, Vector free_rows) {
+        using Kappa = SummaryModel::Kappa;
+        const Kappa chosen = rule == "liml" ? Kappa::liml : rule == "nagar" ? Kappa::nagar : Kappa::given;
+        return SummaryFit(
+            grams, {sizes[0], sizes[1], sizes[2], std::move(triangle), std::move(contrasts), whole_covariance,
+                    chosen, kappa, alpha, std::move(rows), std::move(free_rows)});
+      }));
+
+  module.def("cluster_grams",
+             [](const OwnedColumns& x, const OwnedGrouping& clusters, const OptionalDoubles& weights) {
+               const double* factors = vector_of(weights, x.view.rows);
+               return without_gil([&] { return cluster_grams(x.view, clusters.view, factors); });
+             });
+
+  module.def("replicate", [](const Statistic& statistic, const Scheme& scheme, Index replications,
+                             const std::function<void(Index)>& progress) {
+    return without_gil([&] { return replicate(statistic, scheme, replications, progress); });
+  });
+}
+
+}  // namespace panelcraft::bindings

@@ -1,0 +1,52 @@
+// Least squares and k-class estimates on a resample, from each cluster's cross-products alone.
+#pragma once
+
+#include "resample/engine.hpp"
+#include "support/columns.hpp"
+
+namespace panelcraft {
+
+// X_g'W X_g for each level, as one row holding the upper triangle column by column.
+RowMatrix cluster_grams(const Columns& x, const Grouping& clusters, const double* weights);
+
+// The model's columns are [nuisance, exogenous, excluded instruments, endogenous, outcome].
+struct SummaryModel {
+  enum class Kappa { given, liml, nagar };
+
+  Index nuisance = 0, exogenous = 0, instruments = 0;
+  Matrix
+      triangle;  // the model's columns are the summarised ones times this; those should be nearly orthonormal
+  Matrix contrasts;  // of the coefficients on [exogenous, endogenous], one per row
+  bool whole_covariance = false;
+
+  Kappa rule = Kappa::given;
+  double kappa = 1;        // if given
+  double alpha = 0;        // Fuller's
+  Vector rows, free_rows;  // by cluster: its observations, and those less the rank of the effects inside it
+};
+
+// Gives the contrasts, then their clustered variances or whole covariance, with no small-sample factor. A
+// cluster drawn twice counts as two. Wild weights multiply the summarised columns that follow the
+// instruments. A draw fails if it does not identify the exogenous and endogenous coefficients.
+class SummaryFit : public Statistic {
+ public:
+  SummaryFit(const Eigen::Ref<const RowMatrix>& grams, SummaryModel model);
+
+  Index width() const override;
+  std::unique_ptr<Evaluator> evaluator(const Scheme& scheme) const override;
+  double cost(const Scheme& scheme) const override;
+  Index batch() const override { return 16; }
+
+ private:
+  class Worker;
+
+  // Clusters are stored in tiles, so that each entry is contiguous across the clusters of a tile.
+  const double* entry(Index first_cluster, Index i, Index j) const;
+
+  SummaryModel model_;
+  Index clusters_, columns_, entries_;
+  std::vector<double> tiles_;
+  Vector total_;
+};
+
+}  // namespace panelcraft

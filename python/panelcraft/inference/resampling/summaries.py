@@ -1,0 +1,130 @@
+"""Least squares and k-class fits as cross-products by cluster, so that a draw reads no rows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from panelcraft import _core
+from panelcraft.arrays import Floats
+from panelcraft.data.columns import Columns
+from panelcraft.data.groups import Groups
+from panelcraft.errors import InputError
+from panelcraft.inference.hypothesis import Hypothesis
+from panelcraft.inference.regression import Regression
+from panelcraft.numerics.instrumental import Equation
+from panelcraft.numerics.least_squares import Solution, solve_triangle
+from panelcraft.numerics.nesting import MAX_ENTRIES, Nesting
+
+_REFIT_COST = 400  # what a refit spends on a row and column, in the multiplications of a draw on summaries
+
+
+@dataclass(frozen=True, eq=False)
+class SummaryModel:
+    regression: Regression
+    equation: Equation
+    rule: str = "given"  # or "liml" or "nagar"
+    kappa: float = 1.0
+    alpha: float = 0.0  # Fuller's
+
+    @property
+    def columns(self) -> list[int]:
+        return [*self.equation.all_instruments, *self.equation.endogenous, self.equation.outcome]
+
+    def nesting(self, clusters: Groups) -> Nesting:
+        return Nesting.of(self.regression.absorbed, clusters)
+
+    def fits_in_memory(self, nesting: Nesting) -> bool:
+        return (
+            nesting.fits_in_memory
+            and len(nesting.clusters) * (nesting.size + len(self.columns)) ** 2 <= 2 * MAX_ENTRIES
+        )
+
+    def beats_refitting(self, nesting: Nesting) -> bool:
+        width, rows = nesting.size + len(self.columns), len(self.regression.rows)
+        # Fuller's n - L would count a level inside a cluster once per copy, though copies share a crossing effect.
+        is_exact = not self.alpha or all(crosses.all() for _, crosses in nesting.crossing)
+        is_cheaper = width**2 * (len(nesting.clusters) + width) < _REFIT_COST * (rows * len(self.columns) + 10_000)
+        return is_exact and is_cheaper and self.fits_in_memory(nesting)
+
+
+@dataclass(frozen=True, eq=False)
+class Summaries:
+    """Of [the crossing effects, the model's columns times the inverse of `triangle`], which is orthonormal."""
+
+    grams: Floats
+    triangle: Floats
+    sizes: tuple[int, int, int]  # nuisance, exogenous, excluded instruments
+    solution: Solution
+    kappa: tuple[str, float, float]
+    rows: Floats
+    free_rows: Floats
+
+    @classmethod
+    def of(cls, model: SummaryModel, nesting: Nesting) -> "Summaries":
+        if not model.fits_in_memory(nesting):
+            raise InputError(
+                f"{len(nesting.clusters):,} clusters and {nesting.size + len(model.columns):,} columns, counting the "
+                "effects that cross clusters, are too many to summarise; use bootstrap() or clustered errors"
+            )
+        data, rows, equation, clusters = model.regression.data, model.regression.rows, model.equation, nesting.clusters
+        triangle = equation.triangle.copy()
+        np.fill_diagonal(
+            triangle, np.maximum(np.diag(triangle), data.noise[model.columns])
+        )  # any invertible one serves
+        white = data.columns.pick(model.columns).times(_core.invert_triangle(triangle))
+        grams = _core.cluster_grams(Columns.of(nesting.basis).joined(white).core, clusters.core, rows.weights)
+        counts = clusters.totals(rows.frequency)
+        free = counts - clusters.totals(nesting.inside.leverage()) if model.alpha and nesting.inside else counts
+        sizes = (nesting.basis.shape[1], len(equation.exogenous), len(equation.instruments))
+        return cls(
+            grams, triangle, sizes, model.regression.solution, (model.rule, model.kappa, model.alpha), counts, free
+        )
+
+    def pairs(self) -> _core.Statistic:
+        """Each coefficient and its variance, on resampled clusters."""
+        return self._statistic(self.grams, self.triangle, np.eye(len(self.solution.params)), False)
+
+    def wild(self, contrasts: Floats, hypothesis: Hypothesis | None, whole_covariance: bool) -> _core.Statistic:
+        """Davidson and MacKinnon's wild efficient bootstrap: how far the contrasts move from the values that made the
+        data.
+
+        Those satisfy the hypothesis, if there is one. The first stages are fitted with the structural residuals as a
+        further regressor, and a cluster's weight multiplies the residuals of every equation.
+        """
+        nuisance, exogenous, excluded = self.sizes
+        triangle, params, size = self.triangle, self.solution.params, exogenous + excluded
+        if hypothesis is not None:
+            images = self.solution.frame @ hypothesis.matrix.T
+            weighted = self.solution.core @ images
+            params = params - self.solution.frame.T @ weighted @ np.linalg.solve(
+                images.T @ weighted, hypothesis.matrix @ params - hypothesis.values
+            )
+        structural = triangle[:, -1] - np.delete(triangle[:, :-1], np.s_[exogenous:size], axis=1) @ params
+        stages = _core.retriangulate(np.column_stack([triangle[:, :size], structural, triangle[:, size:-1]]))
+        fitted = (
+            triangle[:, :size] @ solve_triangle(stages[: size + 1, : size + 1], stages[: size + 1, size + 1 :])[:size]
+        )
+        basis, root = np.linalg.qr(np.column_stack([triangle[:, size:-1] - fitted, structural]))
+
+        model = np.zeros_like(triangle)
+        model[:, :size], model[:, size:-1], model[size:, size:] = triangle[:, :size], fitted, root
+        change = np.eye(nuisance + len(triangle))
+        change[nuisance:, nuisance + size :] = basis
+        upper = np.tril_indices(len(change))
+        return self._statistic((change.T @ self._unpacked @ change)[:, *upper], model, contrasts, whole_covariance)
+
+    @cached_property
+    def _unpacked(self) -> Floats:
+        width = self.sizes[0] + len(self.triangle)
+        rows, columns = np.tril_indices(width)
+        full = np.empty((len(self.grams), width, width))
+        full[:, rows, columns] = full[:, columns, rows] = self.grams
+        return full
+
+    def _statistic(self, grams: Floats, triangle: Floats, contrasts: Floats, whole_covariance: bool) -> _core.Statistic:
+        full = np.eye(self.sizes[0] + len(triangle))
+        full[self.sizes[0] :, self.sizes[0] :] = triangle
+        return _core.SummaryFit(
+            grams, self.sizes, full, contrasts, whole_covariance, *self.kappa, self.rows, self.free_rows
+        )

@@ -1,0 +1,112 @@
+"""The sums by cluster from which the wild bootstrap of a linear estimate runs.
+
+In the estimate's own coordinates, b - beta = frame' z with z = U'W e. A draw multiplies each cluster's residuals by its
+weight and refits with the regressors held fixed. `directions` are the contrasts of z that are followed.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from panelcraft.arrays import Floats
+from panelcraft.data.columns import Columns
+from panelcraft.data.groups import Groups
+from panelcraft.errors import InputError
+from panelcraft.inference.cluster_leverage import ClusterLeverage
+from panelcraft.inference.estimate import Estimate
+from panelcraft.inference.regression import Regression
+from panelcraft.numerics.effects import Effects
+from panelcraft.numerics.least_squares import spread
+from panelcraft.numerics.nesting import MAX_ENTRIES, Nesting
+
+WildSet = tuple[Floats, Floats, list[Floats], Floats]  # as the core's WildResiduals
+Mix = tuple[float, Floats]  # (a, t): the residuals a e + X frame' directions t, where X is the regressors
+
+
+@dataclass(frozen=True)
+class Variant:
+    """MacKinnon, Nielsen and Webb's: whether the jackknife enters the residuals that are drawn, and the variance."""
+
+    is_restricted: bool = False
+    jackknife_residuals: bool = False
+    jackknife_variance: bool = False
+
+
+def wild_sets(
+    estimate: Estimate, clusters: Groups, directions: Floats, mixes: Sequence[Mix], variant: Variant
+) -> tuple[list[WildSet], Floats]:
+    """One set for each mix, and the fit's own cluster scores in those directions."""
+    if isinstance(estimate, Regression):
+        return _regression_sets(estimate, clusters, directions, mixes, variant)
+    if variant.jackknife_residuals or variant.jackknife_variance:
+        estimate.orthonormal_regressors()  # refuses
+    # With no one regression to refit, the scores themselves are drawn, and centred again by each cluster's share.
+    scores, totals = estimate.cluster_scores(clusters) @ directions, clusters.totals(estimate.rows.weights)
+    shares = totals[:, None] / totals.sum()
+    sets = [own * scores + shares * shift for own, shift in mixes]
+    return [(own, own, [shares * axis for axis in np.eye(own.shape[1])], own) for own in sets], scores
+
+
+def _regression_sets(
+    regression: Regression, clusters: Groups, directions: Floats, mixes: Sequence[Mix], variant: Variant
+) -> tuple[list[WildSet], Floats]:
+    solution, rows, columns = regression.solution, regression.rows, regression.data.columns
+    nesting = Nesting.of(replace(regression.absorbed, weights=rows.weights), clusters)
+    regressors = spread(solution.regressors, solution.frame.T, solution.width)
+    followed = scored = columns.times(solution.basis @ directions)
+    shifts = columns.times(regressors @ directions @ np.column_stack([shift for _, shift in mixes]))
+    residuals = shifts + regression.residuals[:, None] * [own for own, _ in mixes]
+    if variant.jackknife_variance:
+        scored = ClusterLeverage(columns.times(solution.basis), nesting).adjusted(followed, 1)
+    if variant.jackknife_residuals:
+        free = np.linalg.qr(directions, mode="complete")[0][:, directions.shape[1] * variant.is_restricted :]
+        residuals = ClusterLeverage(columns.times(solution.basis @ free), nesting).adjusted(residuals, 1)
+
+    def sums(values: Columns, weights: Floats) -> Floats:
+        return values.sums(clusters, rows.weighted(weights))
+
+    # Crossing effects are carried as columns, or else through a clusters x clusters matrix, whichever is smaller.
+    count, contrasts = len(clusters), directions.shape[1]
+    as_columns = nesting.fits_in_memory and (
+        nesting.size <= count or variant.jackknife_variance or variant.jackknife_residuals
+    )
+    if count * contrasts * (len(directions) + (nesting.size if as_columns else count)) > MAX_ENTRIES:
+        raise InputError(
+            f"{count:,} clusters with these coefficients and crossing effects are too many for a wild bootstrap; "
+            "with so many, clustered errors are reliable as they are"
+        )
+    crossing = Columns.of(nesting.basis if as_columns else np.zeros((len(rows), 0)))
+    left = [np.hstack([sums(columns, own) @ regressors, sums(crossing, own)]) for own in scored.T]
+    linked = (
+        None if as_columns else [_through_effects(regression.absorbed, clusters, own, residuals) for own in scored.T]
+    )
+    sets = []
+    for j, own in enumerate(residuals.T):
+        right = np.hstack([sums(columns, own) @ solution.basis, sums(crossing, own)])
+        whole = (
+            left if linked is None else [np.hstack([part, more[j]]) for part, more in zip(left, linked, strict=True)]
+        )
+        numerators = right[:, : len(directions)] @ directions
+        sets.append(
+            (
+                numerators,
+                sums(Columns.of(scored), own),
+                whole,
+                right if linked is None else np.hstack([right, np.eye(count)]),
+            )
+        )
+    return sets, sums(Columns.of(scored), regression.residuals)
+
+
+def _through_effects(effects: Effects, clusters: Groups, scored: Floats, residuals: Floats) -> Floats:
+    """For each column r of `residuals`, the matrix of scored_h'W P_D r_g over pairs of clusters."""
+    weighted = residuals if effects.weights is None else residuals * effects.weights[:, None]
+    linked = np.empty((residuals.shape[1], len(clusters), len(clusters)))
+    step = min(32, MAX_ENTRIES // 8 // len(scored) + 1)
+    for first in range(0, len(clusters), step):
+        chosen = range(first, min(first + step, len(clusters)))
+        table = effects.solve(Columns(tuple(scored * (clusters.codes == h) for h in chosen), len(scored)))["table"]
+        for h, coefficients in zip(chosen, table.T, strict=False):
+            linked[:, h] = Columns.of(weighted).sums(clusters, np.asarray(effects.times(coefficients))).T
+    return linked

@@ -1,0 +1,199 @@
+"""The results of resampling."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelcraft.arrays import Floats
+from panelcraft.errors import InputError, check_choice, check_count, check_probability, counted, listing, warn
+from panelcraft.inference.distributions import critical_value
+from panelcraft.inference.resampling.run import WILD_WEIGHTS, Run
+from panelcraft.report.document import Document, Fact, Grid
+from panelcraft.report.summary import Printable, Summary
+from panelcraft.results.tests import InvertibleTest
+
+_INTERVALS = ("percentile", "bca", "t", "normal")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Draws:
+    """What was drawn."""
+
+    _run: Run
+    _units: "pd.Index[Any]"
+
+    @property
+    def reps(self) -> int:
+        return self._run.reps
+
+    @property
+    def seed(self) -> int:
+        """The one given, or else the one that was chosen."""
+        return self._run.seed
+
+    def resample(self, replication: int) -> "pd.Series[Any]":
+        """One replication's wild weights by cluster, or else the labels of the units that it drew, in order."""
+        if check_count("replication", replication, 0) >= self.reps:
+            raise InputError(f"replication must be below {self.reps:,}, the number of draws")
+        units, multipliers = self._run.scheme.draw(replication)
+        return (
+            pd.Series(self._units[units], name=self._units.name)
+            if len(units)
+            else pd.Series(multipliers, self._units, name="weight")
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BootstrapResult(Draws, Printable):
+    """Draws of a fit's coefficients. A draw that failed is a row of NaN, and counts in `failed`."""
+
+    scheme: str
+    _title: str
+    _names: tuple[str, ...]
+    _params: Floats
+    _errors: Floats  # the fit's own, in the form that studentises the draws
+    _draws: Floats
+    _draw_errors: Floats
+    _jackknife: Callable[[], Floats]
+    _notes: tuple[str, ...]
+
+    @property
+    def params(self) -> "pd.Series[float]":
+        """The fit's own estimates."""
+        return pd.Series(self._params, self._terms, name="estimate", copy=True)
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        return pd.DataFrame(self._draws, columns=self._terms, copy=True).rename_axis("replication")
+
+    @property
+    def t_draws(self) -> pd.DataFrame:
+        """Each draw's distance from the estimate, over its own clustered error."""
+        return self.draws.sub(self.params).div(np.where(self._draw_errors > 0, self._draw_errors, np.nan))
+
+    @property
+    def failed(self) -> int:
+        return self.reps - len(self._valid)
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        centred, count = self._valid - self._valid.mean(axis=0), len(self._valid)
+        factor = (count - 1) / count if self.scheme == "jackknife" else 1 / (count - 1)
+        return pd.DataFrame(factor * centred.T @ centred, self._terms, self._terms)
+
+    @property
+    def std_errors(self) -> "pd.Series[float]":
+        return pd.Series(np.sqrt(np.diag(self.cov)), self._terms, name="std_error")
+
+    def conf_int(self, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
+        """Intervals by `method`: "percentile" (the default), "bca", "t" (bootstrap-t) or "normal".
+
+        "normal" is the estimate plus and minus t(units - 1) errors, and is the only one for the jackknife. "bca" runs a
+        jackknife the first time.
+        """
+        check_probability("level", level)
+        choices = _INTERVALS[-1:] if self.scheme == "jackknife" else _INTERVALS
+        method = choices[0] if method is None else method
+        check_choice("method", method, choices)
+        tails = np.array([1 - level, 1 + level]) / 2
+        if method == "normal":
+            ends = self._params + np.outer([-1, 1], critical_value(level, self._run.size - 1) * self.std_errors)
+        elif method == "t":
+            ends = self._params - self._errors * self.t_draws.quantile(tails[::-1].tolist()).to_numpy()
+        else:
+            ends = np.quantile(self._valid, tails, axis=0) if method == "percentile" else self._bca(tails)
+        return pd.DataFrame(ends.T, self._terms, ["lower", "upper"])
+
+    def tidy(self, level: float = 0.95, method: str | None = None) -> pd.DataFrame:
+        interval = self.conf_int(level, method).set_axis(["conf_low", "conf_high"], axis=1)
+        return pd.concat([self.params, self.std_errors, interval], axis=1)
+
+    def summary(self, level: float = 0.95) -> Summary:
+        table, kinds = self.tidy(level), ["t" if self.scheme == "jackknife" else "percentile"]
+        if self.scheme != "jackknife":
+            table, kinds = table.join(self.conf_int(level, "t").add_prefix("t_")), [*kinds, "bootstrap-t"]
+        blocks = f", in blocks of {self._run.block_length}" if self.scheme.endswith("blocks") else ""
+        drawn = f"{self.scheme.replace('_', ' ')}{' weights' * (self.scheme in WILD_WEIGHTS)}"
+        facts = [
+            Fact(
+                "scheme",
+                "Scheme",
+                self.scheme,
+                f"{drawn}, on {counted(self._run.size, 'level')} of {self._units.name}{blocks}",
+            ),
+            Fact("reps", "Draws", self.reps),
+            Fact("failed", "Failed", self.failed),
+            *[Fact("seed", "Seed", self.seed, str(self.seed))] * (self.scheme != "jackknife"),
+            Fact("level", "Intervals", level, f"{100 * level:.10g}%"),
+        ]
+        headings = ("estimate", "std. error", *(f"{kind} {end}" for kind in kinds for end in ("lower", "upper")))
+        return Summary(Document(self._title, [facts, Grid("coefficients", table, headings=headings)], self._notes))
+
+    @property
+    def _terms(self) -> "pd.Index[str]":
+        return pd.Index(self._names, name="term")
+
+    @cached_property
+    def _valid(self) -> Floats:
+        return np.asarray(self._draws[~np.isnan(self._draws).any(axis=1)])
+
+    @cached_property
+    def _acceleration(self) -> Floats:
+        values = self._jackknife()
+        if failed := int(np.isnan(values).any(axis=1).sum()):
+            raise InputError(f"the BCa interval needs every jackknife fit, and {failed:,} failed; use method='t'")
+        influence = values.mean(axis=0) - values
+        return np.asarray(np.sum(influence**3, axis=0) / (6 * np.sum(influence**2, axis=0) ** 1.5).clip(min=1e-300))
+
+    def _bca(self, tails: Floats) -> Floats:
+        from scipy import special
+
+        with np.errstate(all="ignore"):
+            bias = special.ndtri(np.mean(self._valid < self._params, axis=0))
+            shifted = bias + special.ndtri(tails)[:, None]
+            levels = np.where(
+                self._acceleration * shifted < 1,
+                special.ndtr(bias + shifted / (1 - self._acceleration * shifted)),
+                np.nan,
+            )
+        defined = np.isfinite(levels.sum(axis=0))
+        if not defined.all():
+            warn(
+                f"the draws of {listing(np.array(self._names)[~defined].tolist())} are too lopsided for a BCa interval"
+            )
+        ends = [
+            np.quantile(draws, own) if ok else [math.nan] * 2
+            for draws, own, ok in zip(self._valid.T, levels.T, defined, strict=True)
+        ]
+        return np.array(ends).T
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class WildBootstrapTest(Draws, InvertibleTest):
+    """`stat` is t for one restriction and F for several. The p-value is the share of draws that exceed it in size."""
+
+    _draws: Floats
+
+    @property
+    def draws(self) -> "pd.Series[float]":
+        """Of the statistic; NaN where one failed."""
+        return pd.Series(self._draws, name="statistic", copy=True).rename_axis("replication")
+
+    @property
+    def failed(self) -> int:
+        return int(np.isnan(self._draws).sum())
+
+    @property
+    def is_enumerated(self) -> bool:
+        return self._run.kind == "sign_patterns"
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """From the lowest to the highest value in `confidence_set`."""
+        intervals = self.confidence_set.intervals
+        return (intervals[0][0], intervals[-1][1]) if intervals else (math.nan, math.nan)

@@ -1,0 +1,73 @@
+"""A result that keeps its rows, for other covariances and for resampling."""
+
+import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Generic, Self, TypeVar
+
+from panelcraft.data.specification import Names
+from panelcraft.errors import InputError
+from panelcraft.inference.clustered import cluster_advice, leverage_of
+from panelcraft.inference.covariance import covariance_of
+from panelcraft.inference.distributions import Reference
+from panelcraft.inference.hypothesis import Hypothesis
+from panelcraft.inference.options import CovarianceOptions
+from panelcraft.report.document import Fact
+from panelcraft.results.resampling import ResamplingMethods
+from panelcraft.results.sample_facts import sample_facts
+
+Held = TypeVar("Held")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class HoldingResult(ResamplingMethods, Generic[Held]):
+    """It holds its own copy of the transformed data; see `without_data`."""
+
+    _held: Held | None  # everything that grows with the rows
+
+    _KEPT_WITHOUT_DATA: ClassVar[tuple[str, ...]] = ("_sample_facts", "_advice", "_slopes_fact")
+
+    def with_cov(
+        self, cov: str | None = None, *, cluster: Names | None = None, lags: int | None = None, clip: bool = True
+    ) -> Self:
+        """The same estimates with another covariance, without refitting. The arguments are those of `fit`."""
+        options = CovarianceOptions.of(cov, cluster, lags, clip, self._rows.source_keys)
+        return replace(self, _covariance=covariance_of(self._estimate, options))
+
+    def without_data(self) -> Self:
+        """A copy that holds nothing per row. It still prints, tests hypotheses and predicts."""
+        light = copy.copy(self)
+        for name in self._KEPT_WITHOUT_DATA:
+            getattr(light, name)  # caches it
+        object.__setattr__(light, "_held", None)
+        return light
+
+    @property
+    def _data(self) -> Held:
+        if self._held is None:
+            raise InputError("this needs the rows of the fit, which without_data() left out; use the full result")
+        return self._held
+
+    def _wald_statistic(self, hypothesis: Hypothesis) -> tuple[float, Reference]:
+        stat, reference = super()._wald_statistic(hypothesis)
+        if self._covariance.term_df is None:
+            return stat, reference
+        (clusters,) = self._estimate.rows.clusters(self._options.cluster or ())
+        df = leverage_of(self._estimate, clusters).hotelling_df(self._covariance.frame @ hypothesis.matrix.T)
+        if (spare := df - len(hypothesis.matrix) + 1) <= 0:
+            raise InputError(
+                f"the clusters give {df:.3g} degrees of freedom, too few for {len(hypothesis.matrix)} "
+                "restrictions; test fewer"
+            )
+        return stat * spare / df, Reference("F", (len(hypothesis.matrix), spare))
+
+    @cached_property
+    def _advice(self) -> list[str]:
+        return cluster_advice(self._estimate, self._options)
+
+    def _all_notes(self) -> list[str]:
+        return [*super()._all_notes(), *self._advice]
+
+    @cached_property
+    def _sample_facts(self) -> list[Fact]:
+        return sample_facts(self._rows)

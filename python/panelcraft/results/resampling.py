@@ -1,0 +1,299 @@
+"""The bootstrap methods of a result."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from panelcraft import _core
+from panelcraft.arrays import Floats, Mask
+from panelcraft.data.groups import Groups
+from panelcraft.data.panel import require_keys
+from panelcraft.data.rows import Rows
+from panelcraft.data.sample import Sample
+from panelcraft.data.specification import Names
+from panelcraft.errors import InputError, check_choice, check_count, check_flag, check_probability, counted, warn
+from panelcraft.inference.clustered import cluster_factor, require_several
+from panelcraft.inference.estimate import Estimate
+from panelcraft.inference.hypothesis import Hypothesis
+from panelcraft.inference.resampling.refit import Refits, Refitted
+from panelcraft.inference.resampling.run import WILD_WEIGHTS, Run
+from panelcraft.inference.resampling.summaries import Summaries, SummaryModel
+from panelcraft.inference.resampling.wild_scores import Variant, wild_sets
+from panelcraft.inference.resampling.wild_test import InstrumentedWildTest, LinearWildTest, WildTest, exceeding_share
+from panelcraft.results.base import Result
+from panelcraft.results.bootstrap import BootstrapResult, WildBootstrapTest
+
+_BY_PERIOD = ("periods", "moving_blocks", "stationary_blocks")
+_SCHEMES = ("units", *WILD_WEIGHTS, *_BY_PERIOD, "jackknife")
+_VARIANTS = {"classic": "C", "scores": "S", "variance": "V", "both": "B"}
+_FEW_PATTERNS = 12  # clusters; below it, two-point weights give too few distinct draws
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ResamplingMethods(Result):
+    _refit: Callable[[Sample], Refitted] | None = None
+
+    def bootstrap(
+        self,
+        reps: int = 999,
+        *,
+        seed: int | None = None,
+        scheme: str = "units",
+        cluster: Names | None = None,
+        block_length: int | None = None,
+        progress: bool | None = None,
+    ) -> BootstrapResult:
+        """Draws of the coefficients, with their errors and intervals.
+
+        Parameters
+        ----------
+        scheme
+            "units" draws whole clusters, and one drawn twice counts as two. "rademacher", "webb" and "mammen" multiply
+            each cluster's residuals by a wild weight. "periods" draws whole cross-sections, and "moving_blocks" and
+            "stationary_blocks" draw runs of them. "jackknife" leaves out each cluster in turn, whatever `reps` is.
+        cluster
+            The default is the fit's own clustering; failing that the entities, the first effect, or single rows.
+        block_length
+            In periods, on average for "stationary_blocks". The default is ceil(T^(1/3)).
+        progress
+            By default a long run shows a bar on a terminal or in a notebook.
+        """
+        check_choice("scheme", scheme, _SCHEMES)
+        self._require_residuals()
+        units, length = self._bootstrap_units(scheme, cluster, block_length)
+        kind, count = "units" if scheme == "periods" else scheme, len(self._names)
+        run = Run.of(kind, len(units), len(units) if scheme == "jackknife" else reps, seed, progress, length)
+        original, draws, reason = (
+            self._wild_draws(units, run) if scheme in WILD_WEIGHTS else self._resampled_draws(units, run)
+        )
+        notes = _failure_notes(np.isnan(draws[:, :count].sum(axis=1)), reason)
+        return BootstrapResult(
+            scheme=scheme,
+            _run=run,
+            _units=units.labels.to_flat_index().rename(units.name),
+            _title=f"{'Jackknife' if scheme == 'jackknife' else 'Bootstrap'}: {self._title}",
+            _names=self._names,
+            _params=self._params,
+            _errors=np.sqrt(original[count:].clip(min=0)),
+            _draws=draws[:, :count],
+            _draw_errors=np.sqrt(draws[:, count:].clip(min=0)),
+            _jackknife=partial(self._jackknife, scheme, cluster, progress),
+            _notes=notes,
+        )
+
+    def wild_bootstrap(
+        self,
+        hypothesis: str | Sequence[str],
+        reps: int = 9999,
+        *,
+        seed: int | None = None,
+        weights: str = "rademacher",
+        restricted: bool = True,
+        variant: str = "classic",
+        cluster: Names | None = None,
+        level: float = 0.95,
+        progress: bool | None = None,
+    ) -> WildBootstrapTest:
+        """The wild cluster bootstrap test of linear restrictions; with instruments, the wild restricted efficient one.
+
+        Parameters
+        ----------
+        weights
+            "rademacher", "webb" or "mammen". Rademacher's sign patterns are enumerated if there are at most `reps`.
+        restricted
+            Whether the draws are made under the hypothesis.
+        variant
+            Where the jackknife enters, for least squares: nowhere ("classic"), in the residuals that are drawn
+            ("scores"), in the statistic's variance ("variance"), or in "both".
+        cluster, progress
+            As in `bootstrap`.
+        level
+            Of the interval, which inverts a test of one restriction.
+        """
+        check_choice("weights", weights, WILD_WEIGHTS)
+        check_choice("variant", variant, _VARIANTS)
+        check_flag("restricted", restricted)
+        check_probability("level", level)
+        parsed = Hypothesis.parse(hypothesis, self._names, self._dropped.columns)
+        self._require_residuals()
+        clusters, count = self._clusters(self._estimate.rows, cluster), len(parsed.matrix)
+        if count >= len(clusters):
+            raise InputError(
+                f"{counted(count, 'restriction')} cannot be tested with {len(clusters)} clusters; test fewer"
+            )
+        run = Run.of(weights, len(clusters), reps, seed, progress)
+        if weights == "rademacher" and len(clusters) < 31 and 2 ** len(clusters) <= run.reps:
+            run = replace(run, kind="sign_patterns", reps=2 ** len(clusters))
+        chosen = Variant(restricted, variant in ("scores", "both"), variant in ("variance", "both"))
+        test, method = self._wild_test(parsed, clusters, chosen, run)
+        factor = (
+            (len(clusters) - 1) / len(clusters)
+            if chosen.jackknife_variance
+            else cluster_factor(self._estimate, [clusters])[0]
+        )
+        observed, draws = test.at(parsed.values)
+        if math.isnan(observed):
+            raise InputError(
+                f"the errors clustered by {clusters.name!r} are zero for this hypothesis, so it cannot be tested"
+            )
+        notes = [
+            f"{len(clusters):,} clusters of {clusters.name}.",
+            *_failure_notes(np.isnan(draws), "its covariance was singular"),
+        ]
+        if weights != "webb" and len(clusters) < _FEW_PATTERNS:
+            notes.append(
+                f"Two-point weights allow only {2 ** len(clusters):,} different draws; weights='webb' allows more."
+            )
+        scale = math.sqrt(factor) if count == 1 else factor * count
+        drawn = (
+            f"all {run.reps:,} sign patterns"
+            if run.kind == "sign_patterns"
+            else f"{run.reps:,} draws of {weights.capitalize()} weights, seed {run.seed}"
+        )
+        return WildBootstrapTest(
+            name=f"Wild cluster bootstrap ({method or 'WC' + 'UR'[restricted] + '-' + _VARIANTS[variant]})",
+            stat=observed / scale,
+            pvalue=exceeding_share(observed, draws),
+            df=None,
+            null=parsed.text,
+            p_source=drawn,
+            notes=tuple(notes),
+            _run=run,
+            _units=clusters.labels,
+            _draws=draws / scale,
+            _inversions={parsed.combination(self._names): partial(test.confidence_set, level)} if count == 1 else {},
+        )
+
+    @property
+    @abstractmethod
+    def _rows(self) -> Rows: ...
+
+    @property
+    @abstractmethod
+    def _estimate(self) -> Estimate: ...
+
+    @abstractmethod
+    def _sample(self) -> Sample:
+        """What `_refit` takes resamples of."""
+
+    @property
+    def _resampled_rows(self) -> Rows:
+        """The rows of `_sample`."""
+        return self._rows
+
+    def _summary_model(self) -> SummaryModel | None:
+        """If the estimator depends on the rows only through their cross-products."""
+        return None
+
+    def _wild_model(self) -> SummaryModel | None:
+        """If a wild draw must make the endogenous regressors anew."""
+        return None
+
+    def _refitter(self) -> Callable[[Sample], Refitted]:
+        if self._refit is None:
+            raise InputError("this result does not come from an estimator's fit(), so it cannot be refitted")
+        return self._refit
+
+    def _as_refitted(self) -> Refitted:
+        return Refitted(self._names, self._params, self._estimate)
+
+    def _require_residuals(self) -> None:
+        if not self._names or not self._estimate.classical().core.any():
+            problem = "fits exactly" if self._names else "has no coefficients"
+            raise InputError(f"the model {problem}, so there is nothing to resample")
+
+    def _clusters(self, rows: Rows, cluster: Names | None) -> Groups:
+        absorbed = self._estimate.absorbed
+        if (names := self._options.cluster if cluster is None else cluster) is not None:
+            found = rows.clusters(names)
+            if len(found) > 1:
+                raise InputError(f"resampling goes by one clustering, not {len(found)}; choose one with cluster=")
+            return require_several(found[0])
+        if rows.keys or absorbed:
+            return require_several(rows.keys.entity if rows.keys else absorbed.members[0].groups)
+        if rows.frequency is not None:
+            raise InputError("with frequency=, a row is not one observation; name what to resample with cluster=")
+        return Groups("row", np.arange(len(rows), dtype=np.int32), rows.index.to_flat_index())
+
+    def _bootstrap_units(self, scheme: str, cluster: Names | None, block_length: int | None) -> tuple[Groups, int]:
+        if block_length is not None and not scheme.endswith("blocks"):
+            raise InputError(f"block_length is for 'moving_blocks' and 'stationary_blocks', not scheme={scheme!r}")
+        if scheme not in _BY_PERIOD:
+            return self._clusters(self._estimate.rows if scheme in WILD_WEIGHTS else self._resampled_rows, cluster), 1
+        if cluster is not None:
+            raise InputError(f"scheme={scheme!r} resamples periods; leave out cluster=")
+        keys = require_keys(self._resampled_rows.keys, f"scheme={scheme!r}")
+        time = require_several(keys.require_time(f"scheme={scheme!r}"))
+        if scheme == "periods":
+            return time, 1
+        keys.require_calendar(f"scheme={scheme!r}")
+        length = (
+            math.ceil(len(time) ** (1 / 3) - 1e-9)
+            if block_length is None
+            else check_count("block_length", block_length, 1)
+        )
+        if length >= len(time):
+            raise InputError(
+                f"blocks of {length} periods need more than the {len(time)} that there are; use a shorter block_length"
+            )
+        return time, length
+
+    def _resampled_draws(self, units: Groups, run: Run) -> tuple[Floats, Floats, str]:
+        """The estimates and variances of the sample itself, those of the draws, and why a draw may have failed."""
+        model = self._summary_model()
+        if model is not None and model.beats_refitting(nesting := model.nesting(units)):
+            statistic = Summaries.of(model, nesting).pairs()
+            return Run.unchanged(len(units))(statistic)[0], run(statistic), "it did not identify every coefficient"
+        refits = Refits(self._sample(), units, self._names, self._refitter())
+        original = refits(np.arange(len(units), dtype=np.int32))
+        if original is None:
+            raise InputError(f"this fit cannot be resampled by {units.name!r}: {refits.first_failure}")
+        return original, run(refits.statistic), refits.first_failure or ""
+
+    def _wild_draws(self, clusters: Groups, run: Run) -> tuple[Floats, Floats, str]:
+        count, model = len(self._names), self._wild_model()
+        if model is not None and self._summary_model() is not None:
+            statistic = Summaries.of(model, model.nesting(clusters)).wild(np.eye(count), None, False)
+        else:
+            sets, _ = wild_sets(
+                self._estimate, clusters, self._estimate.classical().frame, [(1.0, np.zeros(count))], Variant()
+            )
+            statistic = _core.WildScores(sets, False)
+        draws = run(statistic)
+        draws[:, :count] += self._params
+        return Run.unchanged(len(clusters))(statistic)[0], draws, "it did not identify every coefficient"
+
+    def _jackknife(self, scheme: str, cluster: Names | None, progress: bool | None) -> Floats:
+        units, _ = self._bootstrap_units("periods" if scheme in _BY_PERIOD else "jackknife", cluster, None)
+        return self._resampled_draws(units, Run("jackknife", len(units), len(units), progress=progress))[1][
+            :, : len(self._names)
+        ]
+
+    def _wild_test(
+        self, hypothesis: Hypothesis, clusters: Groups, variant: Variant, run: Run
+    ) -> tuple[WildTest, str | None]:
+        """The test, and its name if that is not one of the usual variants."""
+        if (model := self._wild_model()) is None:
+            return LinearWildTest.of(self._estimate, self._params, clusters, hypothesis, variant, run), None
+        if variant.jackknife_residuals or variant.jackknife_variance:
+            raise InputError("the jackknife variants are for least squares; leave out variant=")
+        test = InstrumentedWildTest(
+            Summaries.of(model, model.nesting(clusters)), hypothesis, variant.is_restricted, run
+        )
+        return test, ("WRE" if variant.is_restricted else "WUE") + (
+            "" if self._summary_model() else ", on the 2SLS statistic"
+        )
+
+
+def _failure_notes(failed: Mask, reason: str) -> tuple[str, ...]:
+    if not (count := int(failed.sum())):
+        return ()
+    if len(failed) - count < 2:
+        raise InputError(f"{count:,} of {len(failed):,} draws failed. One cause: {reason}")
+    note = f"{count:,} of {len(failed):,} draws failed and are left out, which can bias the rest. One cause: {reason}."
+    warn(note)
+    return (note,)
