@@ -33,6 +33,10 @@ def our_units(data: pd.DataFrame, reps: int = UNIT_DRAWS) -> list[ArrayLike]:
     return [pc.FixedEffects(WITHIN, data).fit().bootstrap(reps, seed=0, progress=False).draws]
 
 
+def our_studentised(data: pd.DataFrame, reps: int) -> list[ArrayLike]:
+    return [pc.FixedEffects(WITHIN, data).fit().bootstrap(reps, seed=0, progress=False).t_draws]
+
+
 def their_units(data: pd.DataFrame) -> list[ArrayLike]:
     """On the same draws, so that the answers can be compared. Each worker has ten rows, in order."""
     scheme, columns = _core.Scheme("units", len(data) // 10, 1, 0), data[["y", *REGRESSORS.split(" + ")]]
@@ -74,6 +78,7 @@ if __name__ == "__main__":
     for label, function, counts in (
         ("wild", our_wild, (WILD_DRAWS, 100 * WILD_DRAWS)),
         ("unit", our_units, (UNIT_DRAWS, 10 * UNIT_DRAWS)),
+        ("unit, with bootstrap-t", our_studentised, (UNIT_DRAWS,)),
     ):
         for reps in counts:
             job = partial(function, workers, reps)

@@ -16,8 +16,8 @@ constexpr double kTolerance = 1e-12;
 constexpr double kAcceptable = 1e-10;
 constexpr double kTurnedBack = 100;
 
-constexpr int kFirstReview = 2;          // iterations; later reviews come at four times the last
-constexpr double kQuickIterations = 30;  // a forecast below this is not worth forming S for
+constexpr int kFirstReview = 2;          // iterations; each later review comes at twice the last
+constexpr double kQuickIterations = 20;  // a forecast below this is not worth forming S for
 constexpr double kWorkPerRow = 400;      // multiplications that the first review may spend, as some 50 passes
 
 Lanes column_dots(const RowMatrix& a, const RowMatrix& b) {
@@ -117,7 +117,7 @@ RowMatrix ReducedSystem::solve(const RowMatrix& right, const Vector& squares, in
         restart();
         done = best <= kTolerance;
       }
-      review *= 4, work *= review > 32 ? 4 : 1;
+      review *= 2, work *= review > 32 ? 2 : 1;
     }
     const RowMatrix image = multiply(direction);
     const Lanes curvature = column_dots(direction, image);

@@ -1,8 +1,10 @@
 #include <pybind11/functional.h>
 
+#include <map>
 #include <numeric>
 
 #include "bindings/convert.hpp"
+#include "groups/grams.hpp"
 #include "resample/summaries.hpp"
 #include "resample/wild_scores.hpp"
 
@@ -84,13 +86,16 @@ void register_resample(py::module_& module) {
 
   py::class_<SummaryFit, Statistic>(module, "SummaryFit")
       .def(py::init([](const Eigen::Ref<const RowMatrix>& grams, std::array<Index, 3> sizes, Matrix triangle,
-                       Matrix contrasts, bool whole_covariance, const std::string& rule, double kappa,
+                       Matrix contrasts, const std::string& errors, const std::string& rule, double kappa,
                        double alpha, Vector rows, Vector free_rows) {
         using Kappa = SummaryModel::Kappa;
         const Kappa chosen = rule == "liml" ? Kappa::liml : rule == "nagar" ? Kappa::nagar : Kappa::given;
-        return SummaryFit(
-            grams, {sizes[0], sizes[1], sizes[2], std::move(triangle), std::move(contrasts), whole_covariance,
-                    chosen, kappa, alpha, std::move(rows), std::move(free_rows)});
+        using Errors = SummaryModel::Errors;
+        const Errors wanted = errors == "none"        ? Errors::none
+                              : errors == "variances" ? Errors::variances
+                                                      : Errors::covariance;
+        return SummaryFit(grams, {sizes[0], sizes[1], sizes[2], std::move(triangle), std::move(contrasts),
+                                  wanted, chosen, kappa, alpha, std::move(rows), std::move(free_rows)});
       }));
 
   module.def("cluster_grams",

@@ -1,10 +1,10 @@
 #pragma once
 
 #include <algorithm>
-#include <vector>
 
 #include "groups/sums.hpp"
 #include "simd/kernels.hpp"
+#include "support/memory.hpp"
 
 namespace panelcraft {
 
@@ -15,13 +15,9 @@ class Accumulator {
   static constexpr Index kStride = kTileRows + simd::kRowMultiple;
 
   explicit Accumulator(Index columns)
-      : r(RowMatrix::Zero(columns, columns)), storage_(kStride * table_width(columns) + simd::kRowMultiple) {}
+      : r(RowMatrix::Zero(columns, columns)), storage_(kStride * table_width(columns)) {}
 
-  // Starts on a cache line.
-  double* column(Index j) {
-    const auto misalignment = reinterpret_cast<std::uintptr_t>(storage_.data()) % 64 / sizeof(double);
-    return storage_.data() + (simd::kRowMultiple - misalignment) + j * kStride;
-  }
+  double* column(Index j) { return storage_.data() + j * kStride; }
 
   void fold_tile(Index count) {
     const Index height = ceil_div(count, simd::kRowMultiple) * simd::kRowMultiple;
@@ -51,7 +47,7 @@ class Accumulator {
   RowMatrix r;
 
  private:
-  std::vector<double> storage_;
+  AlignedBuffer storage_;
 };
 
 }  // namespace panelcraft

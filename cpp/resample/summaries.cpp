@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "groups/structure.hpp"
+#include "groups/grams.hpp"
 #include "linear/k_class.hpp"
 #include "simd/kernels.hpp"
 #include "support/parallel.hpp"
@@ -11,43 +11,20 @@
 namespace panelcraft {
 namespace {
 
-constexpr Index kTile = 128;
-constexpr double kSmallestPivot = 1e-11;  // of a squared length; the full sample's are one
+using Errors = SummaryModel::Errors;
 
-Index packed(Index i, Index j) { return i <= j ? j * (j + 1) / 2 + i : i * (i + 1) / 2 + j; }
+constexpr Index kTile = 128, kStride = kTile + simd::kRowMultiple;  // clusters
+constexpr Index kBatch = 16, kTogether = 4;                         // draws
+constexpr double kSmallestPivot = 1e-11;  // of a squared length; the full sample's are one
 
 // One draw's estimate, in the summarised columns.
 struct DrawFit {
-  Vector gram, residual;
+  Vector residual;
   Matrix influence, meat;
   bool is_solved = false;
 };
 
 }  // namespace
-
-RowMatrix cluster_grams(const Columns& x, const Grouping& clusters, const double* weights) {
-  require(x.rows == clusters.rows, "the codes and columns differ in length");
-  const auto& kernels = simd::kernels();
-  const RowOrder order = order_rows(clusters);
-  const Index size = x.size(), rows_each = x.rows / (clusters.levels + 1) + 1;
-  RowMatrix grams = RowMatrix::Zero(clusters.levels, packed(0, size));
-  parallel_ranges(clusters.levels, kChunkRows / 4 / rows_each + 1, double(rows_each * grams.cols()),
-                  [&](Index first, Index last) {
-                    Matrix tile(kTileRows, size);
-                    for (Index g = first; g < last; ++g) {
-                      for (Index begin = order.starts[g]; begin < order.starts[g + 1]; begin += kTileRows) {
-                        const Index count = std::min(kTileRows, order.starts[g + 1] - begin);
-                        if (count == kTileRows) check_interrupt();
-                        gather_rows(x, order, begin, count, weights, tile.data(), kTileRows);
-                        for (Index j = 0; j < size; ++j) {
-                          for (Index i = 0; i <= j; ++i)
-                            grams(g, packed(i, j)) += kernels.dot(&tile(0, i), &tile(0, j), count);
-                        }
-                      }
-                    }
-                  });
-  return grams;
-}
 
 class SummaryFit::Worker : public Evaluator {
  public:
@@ -57,56 +34,71 @@ class SummaryFit::Worker : public Evaluator {
         size_(statistic.columns_),
         fixed_(model_.nuisance + model_.exogenous + model_.instruments),
         is_wild_(scheme.is_wild()),
+        grams_(statistic.entries_, kBatch),
         root_(size_, size_),
         triangle_(size_, size_),
-        scores_(kTile, size_),
-        scaled_(kTile, size_),
-        sources_(size_),
-        fits_(statistic.batch(), {Vector(statistic.entries_), Vector(size_),
-                                  Matrix(size_, model_.contrasts.rows()), Matrix(size_, size_)}) {}
+        storage_(kStride * (2 * kBatch + (kTogether + 1) * size_ + kTogether)),
+        sources_(statistic.entries_),
+        fits_(kBatch, {Vector::Zero(size_), Matrix(size_, model_.contrasts.rows()), Matrix(size_, size_)}) {
+    double* next = storage_.data();
+    const auto take = [&](std::vector<double*>& columns, Index count) {
+      for (; count > 0; --count, next += kStride) columns.push_back(next);
+    };
+    take(weights_, kBatch), take(squares_, kBatch), take(scores_, kTogether * size_),
+        take(scaled_, size_ + kTogether);
+  }
 
   void evaluate(const Draw* draws, Index count, double* out) override {
     const bool is_jackknife = draws->left_out >= 0;
-    const auto each_tile = [&](const auto& visit) {
-      for (Index first = 0; first < data_.clusters_; first += kTile) {
-        if (first % (64 * kTile) == 0) check_interrupt();
-        for (Index d = 0; d < count; ++d)
-          visit(first, std::min(kTile, data_.clusters_ - first), &draws[d].multipliers[first], fits_[d]);
-      }
-    };
-    for (Index d = 0; d < count; ++d) {
-      fits_[d].gram.setZero(), fits_[d].meat.setZero();
-      if (is_jackknife) leave_out(draws[d].left_out, fits_[d]);
+    grams_.setZero();
+    for (Index d = 0; is_jackknife && d < count; ++d) leave_out(draws[d].left_out, d);
+    for (Index first = 0; !is_jackknife && first < data_.clusters_; first += kTile) {
+      add_grams(first, load_weights(draws, count, first), count);
     }
-    if (!is_jackknife) each_tile([&](auto&&... arguments) { add_grams(arguments...); });
-    for (Index d = 0; d < count; ++d) fits_[d].is_solved = solve(draws[d], fits_[d], out + d * data_.width());
-    if (is_jackknife) return;
-    each_tile([&](auto&&... arguments) { add_scores(arguments...); });
+    for (Index d = 0; d < count; ++d) {
+      fits_[d].meat.setZero();
+      fits_[d].is_solved = solve(draws[d], grams_.col(d), fits_[d], out + d * data_.width());
+    }
+    if (is_jackknife || model_.errors == Errors::none) return;
+    for (Index first = 0; first < data_.clusters_; first += kTile) {
+      const Index height = load_weights(draws, count, first);
+      for (Index d = 0; d < count; d += kTogether) add_scores(first, height, d);
+    }
     for (Index d = 0; d < count; ++d) {
       if (fits_[d].is_solved) write_covariance(fits_[d], out + d * data_.width() + model_.contrasts.rows());
     }
   }
 
  private:
-  void leave_out(Index cluster, DrawFit& fit) const {
+  using Tile = Eigen::Map<Eigen::ArrayXd, Eigen::Aligned64>;
+
+  void leave_out(Index cluster, Index draw) {
     const double* own = data_.entry(cluster / kTile * kTile, 0, 0) + cluster % kTile;
-    for (Index e = 0; e < data_.entries_; ++e) fit.gram[e] = data_.total_[e] - own[e * kTile];
+    for (Index e = 0; e < data_.entries_; ++e) grams_(e, draw) = data_.total_[e] - own[e * kTile];
   }
 
-  void add_grams(Index first, Index count, const double* multipliers, DrawFit& fit) {
-    const auto dot = simd::kernels().dot;
-    double* const squares = scaled_.data();
-    for (Index g = 0; is_wild_ && g < count; ++g) squares[g] = multipliers[g] * multipliers[g];
-    for (Index j = is_wild_ ? fixed_ : 0; j < size_; ++j) {
-      for (Index i = 0; i <= j; ++i) {
-        fit.gram[packed(i, j)] +=
-            dot(is_wild_ && i >= fixed_ ? squares : multipliers, data_.entry(first, i, j), count);
-      }
-    }
+  // Returns the tile's height, padded for the kernels. The summaries are zero in the padding.
+  Index load_weights(const Draw* draws, Index count, Index first) {
+    if (first % (64 * kTile) == 0) check_interrupt();
+    const Index clusters = std::min(kTile, data_.clusters_ - first);
+    for (Index d = 0; d < count; ++d) std::copy_n(&draws[d].multipliers[first], clusters, weights_[d]);
+    return ceil_div(clusters, simd::kRowMultiple) * simd::kRowMultiple;
+  }
+
+  void add_grams(Index first, Index height, Index count) {
+    for (Index e = 0; e < data_.entries_; ++e) sources_[e] = data_.entry(first, 0, 0) + e * kTile;
+    const auto add = [&](Index begin, Index entries, const std::vector<double*>& weights) {
+      simd::kernels().add_dots(&sources_[begin], entries, weights.data(), count, height, &grams_(begin, 0),
+                               grams_.rows());
+    };
+    if (!is_wild_) return add(0, data_.entries_, weights_);
+    for (Index d = 0; d < count; ++d) Tile(squares_[d], height) = Tile(weights_[d], height).square();
+    for (Index j = fixed_; j < size_; ++j)
+      add(packed(0, j), fixed_, weights_), add(packed(fixed_, j), j - fixed_ + 1, squares_);
   }
 
   // Cholesky, leaving a row of zeros for each column that the earlier ones span.
-  void factorize(const Vector& gram) {
+  void factorize(const Eigen::Ref<const Vector>& gram) {
     root_.setZero();
     for (Index j = 0; j < size_; ++j) {
       for (Index i = 0; i <= j; ++i) {
@@ -122,9 +114,9 @@ class SummaryFit::Worker : public Evaluator {
       triangle_.col(j).noalias() = root_.leftCols(j + 1) * model_.triangle.col(j).head(j + 1);
   }
 
-  bool solve(const Draw& draw, DrawFit& fit, double* out) {
-    if (is_wild_) fit.gram.head(packed(0, fixed_)) = data_.total_.head(packed(0, fixed_));
-    factorize(fit.gram);
+  bool solve(const Draw& draw, Eigen::Ref<Vector> gram, DrawFit& fit, double* out) {
+    if (is_wild_) gram.head(packed(0, fixed_)) = data_.total_.head(packed(0, fixed_));
+    factorize(gram);
     // A spanned nuisance column or instrument is made harmless by a row of its own, on which all else is
     // zero.
     const Index first_instrument = model_.nuisance + model_.exogenous, endogenous = size_ - 1 - fixed_;
@@ -202,24 +194,36 @@ class SummaryFit::Worker : public Evaluator {
                             : liml;
   }
 
-  void add_scores(Index first, Index count, const double* multipliers, DrawFit& fit) {
-    if (!fit.is_solved) return;
+  // For kTogether draws. The results of any that failed, or lie beyond the batch, are never read.
+  void add_scores(Index first, Index height, Index first_draw) {
     const auto& kernels = simd::kernels();
-    const Eigen::Map<const Vector> weights(multipliers, count);
-    const Index unweighted = is_wild_ ? fixed_ : size_;
+    const double *residuals[kTogether], *weighted_parts[kTogether];
+    double *scores[kTogether], **const spare = &scaled_[size_];
     for (Index i = 0; i + 1 < size_; ++i) {
-      auto scores = scores_.col(i).head(count), scaled = scaled_.col(i).head(count);
       for (Index j = 0; j < size_; ++j) sources_[j] = data_.entry(first, i, j);
-      kernels.combine(sources_.data(), fit.residual.data(), unweighted, count, scores.data());
-      if (is_wild_) {
-        kernels.combine(&sources_[fixed_], &fit.residual[fixed_], size_ - fixed_, count, scaled.data());
-        scores += scaled.cwiseProduct(weights);
-        if (i >= fixed_) scores.array() *= weights.array();
-      } else {
-        scaled = scores.cwiseProduct(weights);
+      for (Index d = 0; d < kTogether; ++d) {
+        residuals[d] = fits_[first_draw + d].residual.data(), weighted_parts[d] = residuals[d] + fixed_;
+        scores[d] = scores_[d * size_ + i];
       }
-      const double* const left = is_wild_ ? scores.data() : scaled.data();
-      for (Index j = 0; j <= i; ++j) fit.meat(j, i) += kernels.dot(left, scores_.col(j).data(), count);
+      kernels.combine_four(sources_.data(), residuals, is_wild_ ? fixed_ : size_, height, scores);
+      if (!is_wild_) continue;
+      kernels.combine_four(&sources_[fixed_], weighted_parts, size_ - fixed_, height, spare);
+      for (Index d = 0; d < kTogether; ++d) {
+        const Tile weights(weights_[first_draw + d], height);
+        Tile(scores[d], height) += Tile(spare[d], height) * weights;
+        if (i >= fixed_) Tile(scores[d], height) *= weights;
+      }
+    }
+    for (Index d = 0; d < kTogether; ++d) {
+      double* const* const own = &scores_[d * size_];
+      for (Index i = 0; !is_wild_ && i + 1 < size_; ++i)
+        Tile(scaled_[i], height) = Tile(own[i], height) * Tile(weights_[first_draw + d], height);
+      Matrix& meat = fits_[first_draw + d].meat;
+      for (Index i = 0; i + 1 < size_; i += 2) {  // the upper triangle, two columns at a time
+        const Index columns = std::min<Index>(2, size_ - 1 - i);
+        kernels.add_dots(own, i + columns, (is_wild_ ? own : scaled_.data()) + i, columns, height,
+                         &meat(0, i), size_);
+      }
     }
   }
 
@@ -228,7 +232,7 @@ class SummaryFit::Worker : public Evaluator {
     const Index contrasts = fit.influence.cols();
     for (Index a = 0; a < contrasts; ++a) {
       fit.residual.noalias() = fit.meat * fit.influence.col(a);
-      const bool whole = model_.whole_covariance;
+      const bool whole = model_.errors == Errors::covariance;
       for (Index b = whole ? 0 : a; b < (whole ? contrasts : a + 1); ++b)
         *out++ = fit.residual.dot(fit.influence.col(b));
     }
@@ -238,7 +242,9 @@ class SummaryFit::Worker : public Evaluator {
   const SummaryModel& model_;
   Index size_, fixed_;  // all columns; those up to the last instrument
   bool is_wild_;
-  Matrix root_, triangle_, scores_, scaled_;
+  Matrix grams_, root_, triangle_;
+  AlignedBuffer storage_;
+  std::vector<double*> weights_, squares_, scores_, scaled_;  // columns of one tile, in storage_
   std::vector<const double*> sources_;
   std::vector<DrawFit> fits_;
 };
@@ -259,7 +265,8 @@ SummaryFit::SummaryFit(const Eigen::Ref<const RowMatrix>& grams, SummaryModel mo
           "the model does not fit the summaries");
   for (Index g = 0; g < clusters_; ++g) {
     total_ += grams.row(g);
-    for (Index e = 0; e < entries_; ++e) tiles_[(g / kTile * entries_ + e) * kTile + g % kTile] = grams(g, e);
+    for (Index e = 0; e < entries_; ++e)
+      tiles_.data()[(g / kTile * entries_ + e) * kTile + g % kTile] = grams(g, e);
   }
 }
 
@@ -267,9 +274,13 @@ const double* SummaryFit::entry(Index first_cluster, Index i, Index j) const {
   return tiles_.data() + first_cluster * entries_ + packed(i, j) * kTile;
 }
 
+Index SummaryFit::batch() const { return kBatch; }
+
 Index SummaryFit::width() const {
   const Index contrasts = model_.contrasts.rows();
-  return contrasts * (model_.whole_covariance ? contrasts + 1 : 2);
+  return contrasts * (model_.errors == Errors::none        ? 1
+                      : model_.errors == Errors::variances ? 2
+                                                           : contrasts + 1);
 }
 
 std::unique_ptr<Statistic::Evaluator> SummaryFit::evaluator(const Scheme& scheme) const {

@@ -3,21 +3,24 @@
 
 #include "resample/engine.hpp"
 #include "support/columns.hpp"
+#include "support/memory.hpp"
 
 namespace panelcraft {
-
-// X_g'W X_g for each level, as one row holding the upper triangle column by column.
-RowMatrix cluster_grams(const Columns& x, const Grouping& clusters, const double* weights);
 
 // The model's columns are [nuisance, exogenous, excluded instruments, endogenous, outcome].
 struct SummaryModel {
   enum class Kappa { given, liml, nagar };
+  enum class Errors {
+    none,
+    variances,
+    covariance
+  };  // any but the first take a second pass over the summaries
 
   Index nuisance = 0, exogenous = 0, instruments = 0;
   Matrix
       triangle;  // the model's columns are the summarised ones times this; those should be nearly orthonormal
   Matrix contrasts;  // of the coefficients on [exogenous, endogenous], one per row
-  bool whole_covariance = false;
+  Errors errors = Errors::none;
 
   Kappa rule = Kappa::given;
   double kappa = 1;        // if given
@@ -30,12 +33,13 @@ struct SummaryModel {
 // instruments. A draw fails if it does not identify the exogenous and endogenous coefficients.
 class SummaryFit : public Statistic {
  public:
+  // `grams` is from cluster_grams.
   SummaryFit(const Eigen::Ref<const RowMatrix>& grams, SummaryModel model);
 
   Index width() const override;
   std::unique_ptr<Evaluator> evaluator(const Scheme& scheme) const override;
   double cost(const Scheme& scheme) const override;
-  Index batch() const override { return 16; }
+  Index batch() const override;
 
  private:
   class Worker;
@@ -45,7 +49,7 @@ class SummaryFit : public Statistic {
 
   SummaryModel model_;
   Index clusters_, columns_, entries_;
-  std::vector<double> tiles_;
+  AlignedBuffer tiles_;
   Vector total_;
 };
 

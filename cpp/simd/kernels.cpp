@@ -39,6 +39,66 @@ void combine(const double* const* columns, const double* factors, Size width, Si
   }
 }
 
+template <int Left, int Right>
+void add_dot_block(const double* const* left, const double* const* right, Size count, double* out,
+                   Size stride) {
+  Quad sums[Right][Left];
+  for (auto& row : sums) {
+    for (Quad& sum : row) sum = splat(0);
+  }
+  for (Size i = 0; i < count; i += 4) {
+    Quad shared[Right];
+    for (int b = 0; b < Right; ++b) shared[b] = load(right[b] + i);
+    for (int a = 0; a < Left; ++a) {
+      const Quad own = load(left[a] + i);
+      for (int b = 0; b < Right; ++b) sums[b][a] = multiply_add(own, shared[b], sums[b][a]);
+    }
+  }
+  for (int b = 0; b < Right; ++b) {
+    if constexpr (Left == 4) {
+      transpose(sums[b][0], sums[b][1], sums[b][2], sums[b][3]);
+      store(out + b * stride,
+            load(out + b * stride) + ((sums[b][0] + sums[b][1]) + (sums[b][2] + sums[b][3])));
+    } else {
+      for (int a = 0; a < Left; ++a) out[a + b * stride] += total(sums[b][a]);
+    }
+  }
+}
+
+template <int Left>
+void add_dot_rows(const double* const* left, const double* const* right, Size right_count, Size count,
+                  double* out, Size stride) {
+  Size b = 0;
+  for (; b + 2 <= right_count; b += 2)
+    add_dot_block<Left, 2>(left, right + b, count, out + b * stride, stride);
+  if (b < right_count) add_dot_block<Left, 1>(left, right + b, count, out + b * stride, stride);
+}
+
+void add_dots(const double* const* left, Size left_count, const double* const* right, Size right_count,
+              Size count, double* out, Size stride) {
+  Size a = 0;
+  for (; a + 4 <= left_count; a += 4) add_dot_rows<4>(left + a, right, right_count, count, out + a, stride);
+  for (; a + 2 <= left_count; a += 2) add_dot_rows<2>(left + a, right, right_count, count, out + a, stride);
+  if (a < left_count) add_dot_rows<1>(left + a, right, right_count, count, out + a, stride);
+}
+
+void combine_four(const double* const* columns, const double* const* factors, Size width, Size count,
+                  double* const* out) {
+  const double* const sets[4] = {factors[0], factors[1], factors[2], factors[3]};
+  for (Size i = 0; i < count; i += kRowMultiple) {
+    Quad low[4], high[4];
+    for (int s = 0; s < 4; ++s) low[s] = high[s] = splat(0);
+    for (Size j = 0; j < width; ++j) {
+      const Quad first = load(columns[j] + i), second = load(columns[j] + i + 4);
+      for (int s = 0; s < 4; ++s) {
+        const Quad factor = splat(sets[s][j]);
+        low[s] = multiply_add(first, factor, low[s]), high[s] = multiply_add(second, factor, high[s]);
+      }
+    }
+    for (int s = 0; s < 4; ++s) store(out[s] + i, low[s]), store(out[s] + i + 4, high[s]);
+  }
+}
+
 void scatter(const double* const* columns, const double* shift, Size count, TableLink link, double* table) {
   const double *x0 = columns[0], *x1 = columns[1], *x2 = columns[2], *x3 = columns[3];
   const Quad centre = load(shift);
@@ -238,7 +298,15 @@ void eliminate(const GroupedDesign& design, Size first, Size last, const Elimina
 }  // namespace
 
 extern const Kernels PANELCRAFT_VARIANT;
-const Kernels PANELCRAFT_VARIANT = {
-    PANELCRAFT_INSTRUCTIONS, dot, combine, scatter, add_moments, subtract, reflect, eliminate};
+const Kernels PANELCRAFT_VARIANT = {PANELCRAFT_INSTRUCTIONS,
+                                    dot,
+                                    combine,
+                                    add_dots,
+                                    combine_four,
+                                    scatter,
+                                    add_moments,
+                                    subtract,
+                                    reflect,
+                                    eliminate};
 
 }  // namespace panelcraft::simd

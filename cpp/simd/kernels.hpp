@@ -52,6 +52,14 @@ struct Kernels {
   // out = sum_j factors[j] columns[j]
   void (*combine)(const double* const* columns, const double* factors, Size width, Size count, double* out);
 
+  // out[a + b * stride] += dot(left[a], right[b]), for a `count` that is a multiple of kRowMultiple.
+  void (*add_dots)(const double* const* left, Size left_count, const double* const* right, Size right_count,
+                   Size count, double* out, Size stride);
+
+  // `combine` for four sets of factors at once, for a `count` that is a multiple of kRowMultiple.
+  void (*combine_four)(const double* const* columns, const double* const* factors, Size width, Size count,
+                       double* const* out);
+
   // For four columns x, less `shift`: table[link row of i] += link value * x[i], in a table of width four.
   void (*scatter)(const double* const* columns, const double* shift, Size count, TableLink link,
                   double* table);

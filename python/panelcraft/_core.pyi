@@ -105,7 +105,7 @@ class SummaryFit(Statistic):
         sizes: Sequence[int],
         triangle: Floats,
         contrasts: Floats,
-        whole_covariance: bool,
+        errors: str,
         rule: str,
         kappa: float,
         alpha: float,

@@ -28,7 +28,6 @@ MODELS = {
     "hausman_taylor": lambda panel: pc.HausmanTaylor("y ~ x1 + x2 + fixed", panel, correlated="x1 + fixed"),
     "mean_group": lambda panel: pc.VaryingCoefficients("y ~ x1", panel),
     "swamy": lambda panel: pc.VaryingCoefficients("y ~ x1", panel, method="swamy"),
-    "two_way_slopes": lambda panel: pc.VaryingCoefficients("y ~ x1", panel, by="twoway"),
     "system": lambda panel: pc.System({"a": "y ~ x1 + d1", "b": "d1 ~ z1 + z2"}, panel, effects="entity"),
 }
 
@@ -70,6 +69,15 @@ def test_unit_draws_equal_refits(frame, name):
 def test_the_jackknife_equals_refits(frame, name):
     _, result = check_against_refits(name, frame, "unit", scheme="jackknife")
     close(result.std_errors, np.sqrt(29 * result.draws.var(ddof=0)))
+
+
+def test_two_way_slopes_are_studentised_by_their_own_errors(frame):
+    def fitted(data):
+        return pc.VaryingCoefficients("y ~ x1", panel_of(data), by="twoway").fit()
+
+    result = fitted(frame).bootstrap(5, seed=1)
+    slow = fitted(redrawn(frame, "unit", result.resample(2)))
+    close(result.t_draws.loc[2], (slow.params - result.params) / slow.std_errors)
 
 
 @pytest.mark.parametrize("scheme", ["periods", "moving_blocks", "stationary_blocks"])

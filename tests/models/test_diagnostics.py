@@ -231,3 +231,42 @@ def test_choose_model_goes_on_past_a_test_that_is_unavailable():
         choice = pc.choose_model(FORMULA, generated(0, periods=2, correlated=1))
     assert choice.model == "fixed_effects"
     assert "poolability test is unavailable" in choice.steps[2].finding
+
+
+@pytest.mark.filterwarnings("ignore:dropped")
+@pytest.mark.parametrize("terms", ["age + year", "year + age", "C(year) + age"])
+def test_hausman_compares_what_fixed_effects_identify(terms):
+    frame = generated(0).frame
+    frame["age"] = frame.unit % 40 + frame.year
+    panel, formula = panel_of(frame.assign(y=frame.y + 0.1 * frame.age + 0.5 * frame.year)), f"y ~ x1 + {terms}"
+    test = pc.hausman(
+        pc.FixedEffects(formula, panel).fit(), pc.RandomEffects(formula, panel).fit(), method="common_variance"
+    )
+    close([test.stat, test.df], [pc.CorrelatedRandomEffects(formula, panel).fit().mundlak_test().stat, 1], rtol=1e-7)
+
+
+def test_hausman_checks_the_data_and_the_effects():
+    panel = generated(0)
+    random, doubled = pc.RandomEffects(FORMULA + " + C(year)", panel).fit(), panel.frame.assign(x1=2 * panel.frame.x1)
+    assert pc.hausman(pc.FixedEffects(FORMULA, panel, effects="twoway").fit("cluster"), random).df == (2, 149)
+    with pytest.raises(pc.InputError, match="same data"):
+        pc.hausman(pc.FixedEffects(FORMULA, panel_of(doubled), effects="twoway").fit(), random)
+    with pytest.raises(pc.InputError, match="does not absorb"):
+        pc.hausman(pc.FixedEffects(FORMULA, panel, effects="time").fit(), random)
+
+
+def test_written_entity_dummies_count_as_effects(panel):
+    tests = [
+        pc.serial_correlation(fit, method="breusch_godfrey")
+        for fit in (pc.PooledOLS(FORMULA + " + C(unit)", panel).fit(), pc.FixedEffects(FORMULA, panel).fit())
+    ]
+    close(tests[0].stat, tests[1].stat)
+    with pytest.raises(pc.InputError, match="differences do not have"):
+        pc.heteroskedasticity(pc.FirstDifference(FORMULA, panel).fit())
+
+
+def test_choose_model_clusters_when_varying_slopes_cannot_be_fitted():
+    with pytest.warns(pc.PanelcraftWarning) as caught:
+        choice = pc.choose_model(FORMULA + " + C(year)", generated(0, slopes=1))
+    assert choice.clustered
+    assert any("cannot have their own" in str(item.message) for item in caught)

@@ -309,3 +309,19 @@ def test_random_effects_with_instruments_when_unbalanced(frame, iv):
     within = pc.TwoSLS(f"y ~ x1 | unit | {ONE}", frame).fit()
     close(fit.variance_components["idiosyncratic"], within.rss / within.df_resid)
     close(fit.predict(frame), fit.fitted)
+
+
+@pytest.mark.parametrize(("instrument", "options"), [("judge", {"cov": "hc1"}), ("unit", {"cluster": "unit"})])
+def test_robust_diagnostics_refuse_an_instrument_that_one_row_or_cluster_holds(frame, instrument, options):
+    frame["judge"] = frame.shop.where(np.arange(len(frame)) > 0, 9)
+    formula = f"y ~ x1 | d1 ~ C({instrument})"
+    fit = pc.TwoSLS(formula, frame).fit(**options)
+    for test in (
+        fit.effective_f,
+        fit.anderson_rubin,
+        fit.overidentification,
+        lambda: pc.GMM(formula, frame).fit(**options),
+    ):
+        with pytest.raises(pc.InputError, match="rests on one"):
+            test()
+    assert "the Cragg-Donald F is below 10" in fit.summary()

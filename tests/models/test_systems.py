@@ -171,3 +171,15 @@ def test_solvers_that_do_not_converge_raise():
 def test_refusals(frame, equations, options, message):
     with pytest.raises(pc.PanelcraftError, match=message):
         pc.System(equations, frame, **options).fit()
+
+
+def test_a_lag_of_zero_is_not_predetermined(panel):
+    pc.System({"a": "y ~ lag(x1, 1)", "b": "x1 ~ z"}, panel).fit()
+    with pytest.raises(pc.InputError, match="depends on a left-hand side"):
+        pc.System({"a": "y ~ lag(x1, 0)", "b": "x1 ~ z"}, panel).fit()
+
+
+def test_two_codings_of_a_category_share_one_reduced_form(frame):
+    market = {"demand": "q ~ p + x1 + C(region) - 1", "supply": "q ~ p + x2 + C(region)"}
+    fit = pc.System(market, frame, instruments="x1 + x2 + C(region)").fit()
+    close(fit.reduced_form("derived").tidy(), fit.reduced_form("unrestricted").tidy(), rtol=1e-7)

@@ -113,3 +113,15 @@ def test_refusals(frame, panel):
         pc.VaryingCoefficients(FORMULA, panel_of(frame[frame.year < 2003])).fit()
     with pytest.raises(pc.InputError, match="only its own covariance"):
         pc.VaryingCoefficients(FORMULA, panel, method="hsiao").fit("hc1")
+
+
+@pytest.mark.parametrize(("by", "cluster"), [("entity", "region"), ("entity", ["unit", "year"]), ("twoway", "year")])
+def test_fixed_deviations_refuse_clusters_in_which_their_scores_cancel(panel, by, cluster):
+    with pytest.raises(pc.InputError, match="scores sum to zero"):
+        pc.VaryingCoefficients(FORMULA, panel, by=by, method="separate").fit(cluster=cluster)
+
+
+@pytest.mark.filterwarnings("ignore:The estimated covariance")
+def test_swamy_refuses_to_lose_its_digits(frame):
+    with pytest.raises(pc.InputError, match="centre"):
+        pc.VaryingCoefficients("y ~ I(z + 1e7)", panel_of(frame), method="swamy").fit()

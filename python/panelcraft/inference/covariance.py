@@ -84,6 +84,7 @@ def _autocorrelated(estimate: Estimate, options: CovarianceOptions, frame: Float
     columns, loadings = estimate.influence()
     scores = rows.weighted(estimate.residuals)
     if options.kind == "driscoll_kraay":
+        estimate.check_sums_by(time)
         name, max_rank = "Driscoll-Kraay", periods - 1.0
         series, units, positions = columns.sums(time, scores) @ loadings, Groups.single(periods), calendar.positions
     elif rows.frequency is not None:

@@ -52,6 +52,7 @@ class Covariance:
 
 class Estimate(ABC):
     rows: Rows
+    fitted_within: tuple[Groups, ...] = ()
 
     @property
     @abstractmethod
@@ -77,8 +78,19 @@ class Estimate(ABC):
             "this estimator has no leverages, which 'hc2', 'hc3', 'cr2' and 'cr3' need; use cov='hc1' or 'cluster'"
         )
 
+    def check_sums_by(self, groups: Groups) -> None:
+        """Refuse if scores summed over these groups say nothing of the estimate's error."""
+        for own in self.fitted_within:
+            if own.is_nested_in(groups):
+                raise InputError(
+                    f"each level of {own.name!r} has coefficients of its own, so its scores sum to zero, and "
+                    "errors that "
+                    f"sum them by {groups.name!r} would be far too small; use a random-coefficient method, or cov='hc1'"
+                )
+
     def cluster_scores(self, clusters: Groups, adjust: Callable[[Floats], Floats] | None = None) -> Floats:
         """Each cluster's sum of w e L'v, after `adjust` has been applied to the residuals as columns."""
+        self.check_sums_by(clusters)
         columns, loadings = self.influence()
         residuals = self.residuals if adjust is None else adjust(self.residuals[:, None])[:, 0]
         return Columns.of(columns.sums(clusters, self.rows.weighted(residuals))).times(loadings)
@@ -113,6 +125,7 @@ class Contributions(Estimate):
     errors: Floats
     fitted_parameters: int
     own: Covariance
+    fitted_within: tuple[Groups, ...] = ()
 
     @property
     def parameters(self) -> int:

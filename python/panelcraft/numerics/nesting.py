@@ -4,6 +4,7 @@ Whatever is done to whole clusters leaves the effects inside them absorbed. The 
 carried along as columns.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -76,3 +77,12 @@ class Nesting:
         del dense
         kept = data.independent(range(self.size))
         return data.columns.pick(kept).times(_core.invert_triangle(data.block(kept)))
+
+
+def unpacked(grams: Floats) -> Floats:
+    """The core's cross-products by cluster as whole matrices."""
+    width = math.isqrt(2 * grams.shape[1])
+    rows, columns = np.tril_indices(width)
+    full = np.empty((len(grams), width, width))
+    full[:, rows, columns] = full[:, columns, rows] = grams
+    return full

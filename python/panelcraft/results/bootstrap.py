@@ -56,9 +56,8 @@ class BootstrapResult(Draws, Printable):
     _title: str
     _names: tuple[str, ...]
     _params: Floats
-    _errors: Floats  # the fit's own, in the form that studentises the draws
     _draws: Floats
-    _draw_errors: Floats
+    _variances: Callable[[], Floats]  # that studentise: the fit's own, then each draw's
     _jackknife: Callable[[], Floats]
     _notes: tuple[str, ...]
 
@@ -74,7 +73,7 @@ class BootstrapResult(Draws, Printable):
     @property
     def t_draws(self) -> pd.DataFrame:
         """Each draw's distance from the estimate, over its own clustered error."""
-        return self.draws.sub(self.params).div(np.where(self._draw_errors > 0, self._draw_errors, np.nan))
+        return self.draws.sub(self.params).div(self._errors[1:])
 
     @property
     def failed(self) -> int:
@@ -104,7 +103,7 @@ class BootstrapResult(Draws, Printable):
         if method == "normal":
             ends = self._params + np.outer([-1, 1], critical_value(level, self._run.size - 1) * self.std_errors)
         elif method == "t":
-            ends = self._params - self._errors * self.t_draws.quantile(tails[::-1].tolist()).to_numpy()
+            ends = self._params - self._errors[0] * self.t_draws.quantile(tails[::-1].tolist()).to_numpy()
         else:
             ends = np.quantile(self._valid, tails, axis=0) if method == "percentile" else self._bca(tails)
         return pd.DataFrame(ends.T, self._terms, ["lower", "upper"])
@@ -137,6 +136,11 @@ class BootstrapResult(Draws, Printable):
     @property
     def _terms(self) -> "pd.Index[str]":
         return pd.Index(self._names, name="term")
+
+    @cached_property
+    def _errors(self) -> Floats:
+        variances = self._variances()
+        return np.sqrt(np.where(variances > 0, variances, np.nan))
 
     @cached_property
     def _valid(self) -> Floats:

@@ -18,6 +18,7 @@ from panelcraft.inference.distributions import Reference
 from panelcraft.inference.hypothesis import Hypothesis
 from panelcraft.inference.instruments.moments import explained_share, gmm_step
 from panelcraft.inference.instruments.reduced_form import ReducedForm
+from panelcraft.inference.instruments.support import require_support
 from panelcraft.inference.options import HETEROSKEDASTIC, CovarianceOptions
 from panelcraft.inference.regression import Regression
 from panelcraft.inference.resampling.refit import Refitted, refit_least_squares
@@ -168,6 +169,14 @@ class InstrumentalResult(LinearResult, WeakInstrumentMethods):
     def _form(self) -> ReducedForm:
         return ReducedForm.of(self._data, self._equation, self._options)
 
+    @cached_property
+    def _classical_form(self) -> ReducedForm:
+        return (
+            self._form
+            if self._options.kind == "iid"
+            else ReducedForm.of(self._data, self._equation, CovarianceOptions())
+        )
+
     @property
     def _endogenous_names(self) -> list[str]:
         return [self._design.names[j] for j in self._equation.endogenous]
@@ -179,6 +188,7 @@ class InstrumentalResult(LinearResult, WeakInstrumentMethods):
     def _hansen(self) -> tuple[float, str, CovarianceOptions]:
         """At the two-step GMM estimate."""
         options = replace(self._options, kind="hc0") if self._options.kind == "iid" else self._options
+        require_support(self._data, self._equation, options)
         two_stage = self._equation.solve()
         step = gmm_step(self._equation, two_stage, Regression(self._data.data, self._rows, two_stage), options)
         return step.hansen, step.label, options

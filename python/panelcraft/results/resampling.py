@@ -30,6 +30,8 @@ from panelcraft.results.bootstrap import BootstrapResult, WildBootstrapTest
 _BY_PERIOD = ("periods", "moving_blocks", "stationary_blocks")
 _SCHEMES = ("units", *WILD_WEIGHTS, *_BY_PERIOD, "jackknife")
 _VARIANTS = {"classic": "C", "scores": "S", "variance": "V", "both": "B"}
+_UNIDENTIFIED = "it did not identify every coefficient"
+_Drawn = tuple[Floats, Callable[[], Floats], str]  # the draws; the sample's variances, then theirs; why one may fail
 _FEW_PATTERNS = 12  # clusters; below it, two-point weights give too few distinct draws
 
 
@@ -65,12 +67,12 @@ class ResamplingMethods(Result):
         check_choice("scheme", scheme, _SCHEMES)
         self._require_residuals()
         units, length = self._bootstrap_units(scheme, cluster, block_length)
-        kind, count = "units" if scheme == "periods" else scheme, len(self._names)
+        kind = "units" if scheme == "periods" else scheme
         run = Run.of(kind, len(units), len(units) if scheme == "jackknife" else reps, seed, progress, length)
-        original, draws, reason = (
+        draws, variances, reason = (
             self._wild_draws(units, run) if scheme in WILD_WEIGHTS else self._resampled_draws(units, run)
         )
-        notes = _failure_notes(np.isnan(draws[:, :count].sum(axis=1)), reason)
+        notes = _failure_notes(np.isnan(draws.sum(axis=1)), reason)
         return BootstrapResult(
             scheme=scheme,
             _run=run,
@@ -78,9 +80,8 @@ class ResamplingMethods(Result):
             _title=f"{'Jackknife' if scheme == 'jackknife' else 'Bootstrap'}: {self._title}",
             _names=self._names,
             _params=self._params,
-            _errors=np.sqrt(original[count:].clip(min=0)),
-            _draws=draws[:, :count],
-            _draw_errors=np.sqrt(draws[:, count:].clip(min=0)),
+            _draws=draws,
+            _variances=variances,
             _jackknife=partial(self._jackknife, scheme, cluster, progress),
             _notes=notes,
         )
@@ -242,36 +243,33 @@ class ResamplingMethods(Result):
             )
         return time, length
 
-    def _resampled_draws(self, units: Groups, run: Run) -> tuple[Floats, Floats, str]:
-        """The estimates and variances of the sample itself, those of the draws, and why a draw may have failed."""
-        model = self._summary_model()
+    def _resampled_draws(self, units: Groups, run: Run) -> _Drawn:
+        model, count = self._summary_model(), len(self._names)
         if model is not None and model.beats_refitting(nesting := model.nesting(units)):
-            statistic = Summaries.of(model, nesting).pairs()
-            return Run.unchanged(len(units))(statistic)[0], run(statistic), "it did not identify every coefficient"
+            summaries = Summaries.of(model, nesting)
+            return run(summaries.pairs("none")), partial(_summary_variances, summaries, run), _UNIDENTIFIED
         refits = Refits(self._sample(), units, self._names, self._refitter())
         original = refits(np.arange(len(units), dtype=np.int32))
         if original is None:
             raise InputError(f"this fit cannot be resampled by {units.name!r}: {refits.first_failure}")
-        return original, run(refits.statistic), refits.first_failure or ""
+        draws = np.vstack([original, run(refits.statistic)])
+        return draws[1:, :count], partial(np.asarray, draws[:, count:]), refits.first_failure or ""
 
-    def _wild_draws(self, clusters: Groups, run: Run) -> tuple[Floats, Floats, str]:
+    def _wild_draws(self, clusters: Groups, run: Run) -> _Drawn:
         count, model = len(self._names), self._wild_model()
         if model is not None and self._summary_model() is not None:
-            statistic = Summaries.of(model, model.nesting(clusters)).wild(np.eye(count), None, False)
+            statistic = Summaries.of(model, model.nesting(clusters)).wild(np.eye(count), None, "variances")
         else:
             sets, _ = wild_sets(
                 self._estimate, clusters, self._estimate.classical().frame, [(1.0, np.zeros(count))], Variant()
             )
             statistic = _core.WildScores(sets, False)
-        draws = run(statistic)
-        draws[:, :count] += self._params
-        return Run.unchanged(len(clusters))(statistic)[0], draws, "it did not identify every coefficient"
+        draws = _after_original(statistic, run)
+        return self._params + draws[1:, :count], partial(np.asarray, draws[:, count:]), _UNIDENTIFIED
 
     def _jackknife(self, scheme: str, cluster: Names | None, progress: bool | None) -> Floats:
         units, _ = self._bootstrap_units("periods" if scheme in _BY_PERIOD else "jackknife", cluster, None)
-        return self._resampled_draws(units, Run("jackknife", len(units), len(units), progress=progress))[1][
-            :, : len(self._names)
-        ]
+        return self._resampled_draws(units, Run("jackknife", len(units), len(units), progress=progress))[0]
 
     def _wild_test(
         self, hypothesis: Hypothesis, clusters: Groups, variant: Variant, run: Run
@@ -287,6 +285,15 @@ class ResamplingMethods(Result):
         return test, ("WRE" if variant.is_restricted else "WUE") + (
             "" if self._summary_model() else ", on the 2SLS statistic"
         )
+
+
+def _after_original(statistic: _core.Statistic, run: Run) -> Floats:
+    return np.vstack([Run.unchanged(run.size)(statistic), run(statistic)])
+
+
+def _summary_variances(summaries: Summaries, run: Run) -> Floats:
+    """The same draws again. Their variances cost more than they do, so they wait until they are needed."""
+    return _after_original(summaries.pairs("variances"), run)[:, len(summaries.solution.params) :]
 
 
 def _failure_notes(failed: Mask, reason: str) -> tuple[str, ...]:

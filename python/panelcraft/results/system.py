@@ -19,7 +19,7 @@ from panelcraft.inference.estimate import Covariance
 from panelcraft.inference.joint import Joint, block_loadings
 from panelcraft.inference.regression import Regression
 from panelcraft.inference.resampling.refit import rebuilt_sample
-from panelcraft.numerics.least_squares import least_squares
+from panelcraft.numerics.least_squares import least_squares, null_combinations
 from panelcraft.numerics.structure import Structure
 from panelcraft.report.document import Fact, Grid
 from panelcraft.results.base import Dropped, Result
@@ -180,13 +180,19 @@ class SystemResult(HoldingResult[SystemRows]):
                 f"{len(structure.endogenous)} endogenous variables; add identities=, or use kind='unrestricted'"
             )
         pi, expected = structure.derived(self._params)
+        # An exogenous column that the others span, as where equations code a category differently, is folded into them.
+        kept = structure.factor.independent(structure.exogenous)
+        spanned = [j for j in structure.exogenous if j not in kept]
+        folding = np.eye(len(structure.factor.noise))[kept]
+        folding[:, spanned] = -null_combinations(structure.factor, kept, spanned)[kept]
+        pi, expected = folding[:, structure.exogenous] @ pi, folding[:, structure.exogenous] @ expected
         inverse = np.linalg.inv(structure.gamma_and_b(self._params)[0])
         # d Pi = (d B - Pi d Gamma) Gamma^-1, which for one parameter is an outer product.
         jacobian = (inverse[structure.owners][:, :, None] * expected.T[:, None, :]).reshape(len(self._params), -1)
         floor = (_core.DATA_PRECISION * np.nan_to_num(self._errors) @ np.abs(jacobian)) ** 2
         covariance = self._covariance
         return (
-            structure.exogenous,
+            kept,
             pi,
             replace(
                 covariance,

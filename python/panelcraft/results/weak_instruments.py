@@ -30,6 +30,10 @@ class WeakInstrumentMethods(ABC):
 
     @property
     @abstractmethod
+    def _classical_form(self) -> ReducedForm: ...
+
+    @property
+    @abstractmethod
     def _endogenous_names(self) -> list[str]: ...
 
     def first_stage_tests(self) -> pd.DataFrame:
@@ -52,15 +56,15 @@ class WeakInstrumentMethods(ABC):
     def cragg_donald(self) -> TestResult:
         """The smallest first-stage F over all combinations of the endogenous regressors. It assumes classical
         errors."""
-        note = "It assumes classical (iid) errors" + (
-            "." if self._form.is_classical else "; kleibergen_paap() does not."
+        note = "It assumes classical (iid) errors; kleibergen_paap() follows the fit's."
+        return _rank_test(
+            "Cragg-Donald F", self._classical_form, strength.cragg_donald_wald(self._classical_form), note
         )
-        return self._rank_test("Cragg-Donald F", strength.cragg_donald_wald(self._form), note)
 
     def kleibergen_paap(self) -> TestResult:
         """The rk Wald F: the counterpart of `cragg_donald` under the fit's covariance."""
-        return self._rank_test(
-            "Kleibergen-Paap rk Wald F", strength.kleibergen_paap_wald(self._form), self._errors_note
+        return _rank_test(
+            "Kleibergen-Paap rk Wald F", self._form, strength.kleibergen_paap_wald(self._form), self._errors_note
         )
 
     def effective_f(self) -> TestResult:
@@ -118,21 +122,6 @@ class WeakInstrumentMethods(ABC):
     def _errors_note(self) -> str:
         return f"Errors: {self._form.covariance.label}."
 
-    def _rank_test(self, name: str, wald: float, note: str) -> TestResult:
-        count = self._form.instruments
-        reference = Reference("chi2", count - self._form.endogenous + 1)
-        notes = (note, "The p-value tests identification; instruments can pass it and still be weak.")
-        source = f"{reference}, for {count} times the statistic" if count > 1 else str(reference)
-        return TestResult(
-            name=name,
-            stat=wald / count,
-            pvalue=reference.pvalue(wald),
-            df=reference.df,
-            null=_UNIDENTIFIED,
-            p_source=source,
-            notes=notes,
-        )
-
     def _require_one(self, subject: str, way_out: str) -> None:
         if self._form.endogenous != 1:
             raise InputError(
@@ -171,7 +160,12 @@ class WeakInstrumentMethods(ABC):
         try:
             table = self.first_stage_tests()
         except InputError as reason:
-            return [[Fact("first_stage", "First stage", None, f"unavailable: {reason}")]], []
+            fallback = optional_fact("rank_test", "Cragg-Donald F", self.cragg_donald)
+            is_weak = fallback.value is not None and fallback.value["stat"] < _RULE_OF_THUMB
+            blocks: list[Sequence[Fact] | Grid] = [
+                [Fact("first_stage", "First stage", None, f"unavailable: {reason}"), fallback]
+            ]
+            return blocks, [_advice(f"the Cragg-Donald F is below {_RULE_OF_THUMB}", "anderson_rubin()")] * is_weak
         form, finding = self._form, None
         if form.endogenous == 1:
             test = self.effective_f()
@@ -195,8 +189,27 @@ class WeakInstrumentMethods(ABC):
             headings,
         )
         tests = "anderson_rubin() or conditional_lr()" if form.endogenous == 1 else "anderson_rubin()"
-        advice = (
-            f"The instruments are weak: {finding}. The estimates may be biased, and the tests and intervals above are "
-            f"unreliable. Use {tests} for tests and confidence sets, and Fuller or LIML for estimates."
-        )
-        return [grid, facts], [advice] if finding else []
+        return [grid, facts], [_advice(finding, tests)] if finding else []
+
+
+def _advice(finding: str, tests: str) -> str:
+    return (
+        f"The instruments are weak: {finding}. The estimates may be biased, and the tests and intervals above are "
+        f"unreliable. Use {tests} for tests and confidence sets, and Fuller or LIML for estimates."
+    )
+
+
+def _rank_test(name: str, form: ReducedForm, wald: float, note: str) -> TestResult:
+    count = form.instruments
+    reference = Reference("chi2", count - form.endogenous + 1)
+    notes = (note, "The p-value tests identification; instruments can pass it and still be weak.")
+    source = f"{reference}, for {count} times the statistic" if count > 1 else str(reference)
+    return TestResult(
+        name=name,
+        stat=wald / count,
+        pvalue=reference.pvalue(wald),
+        df=reference.df,
+        null=_UNIDENTIFIED,
+        p_source=source,
+        notes=notes,
+    )

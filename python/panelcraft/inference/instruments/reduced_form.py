@@ -10,6 +10,7 @@ from panelcraft.arrays import Floats
 from panelcraft.errors import InputError, counted
 from panelcraft.inference.covariance import covariance_of
 from panelcraft.inference.estimate import Covariance
+from panelcraft.inference.instruments.support import require_support
 from panelcraft.inference.joint import Joint, block_loadings
 from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.regression import Regression
@@ -39,6 +40,7 @@ class ReducedForm:
                 "the model fits exactly" if equation.endogenous else "no endogenous regressor is left in the model"
             )
             raise InputError(f"the instruments cannot be assessed, because {problem}")
+        require_support(regression, equation, options)
         data, first, size = regression.data, len(equation.exogenous), len(equation.all_instruments)
         widest = Regression(data, regression.rows, least_squares(data, equation.all_instruments, equation.outcome))
         explained, unexplained = equation.triangle[first:size, size:], equation.triangle[size:, size:]

@@ -13,8 +13,8 @@ from panelcraft.data.groups import Groups
 from panelcraft.data.keys import Keys
 from panelcraft.data.rows import Rows
 from panelcraft.data.sample import Design, Sample, SampleEffect
-from panelcraft.errors import PanelcraftError, listing, silenced
-from panelcraft.inference.estimate import Contributions, Estimate
+from panelcraft.errors import InputError, PanelcraftError, listing, silenced
+from panelcraft.inference.estimate import Estimate
 from panelcraft.inference.regression import Regression
 from panelcraft.numerics.least_squares import least_squares
 from panelcraft.numerics.transform import within_transform
@@ -81,9 +81,10 @@ class Refits:
             )
             return None
         estimate, classical = fit.estimate, fit.estimate.classical()
-        if isinstance(estimate, Contributions) and estimate.loadings is None:
+        try:
+            scores = estimate.cluster_scores(estimate.rows.clusters(_DRAWN)[0])
+        except InputError:  # the estimator has no clustered errors
             return np.concatenate([fit.params, np.diag(classical.matrix)])
-        scores = estimate.cluster_scores(estimate.rows.clusters(_DRAWN)[0])
         return np.concatenate([fit.params, np.sum((scores @ classical.frame) ** 2, axis=0)])
 
     def _resampled(self, drawn: Codes) -> Sample:

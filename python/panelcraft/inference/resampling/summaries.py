@@ -1,7 +1,7 @@
 """Least squares and k-class fits as cross-products by cluster, so that a draw reads no rows."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from panelcraft.inference.hypothesis import Hypothesis
 from panelcraft.inference.regression import Regression
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.least_squares import Solution, solve_triangle
-from panelcraft.numerics.nesting import MAX_ENTRIES, Nesting
+from panelcraft.numerics.nesting import MAX_ENTRIES, Nesting, unpacked
+
+Errors = Literal["none", "variances", "covariance"]  # what follows the estimates in each draw
 
 _REFIT_COST = 400  # what a refit spends on a row and column, in the multiplications of a draw on summaries
 
@@ -81,11 +83,11 @@ class Summaries:
             grams, triangle, sizes, model.regression.solution, (model.rule, model.kappa, model.alpha), counts, free
         )
 
-    def pairs(self) -> _core.Statistic:
-        """Each coefficient and its variance, on resampled clusters."""
-        return self._statistic(self.grams, self.triangle, np.eye(len(self.solution.params)), False)
+    def pairs(self, errors: Errors) -> _core.Statistic:
+        """The coefficients, on resampled clusters."""
+        return self._statistic(self.grams, self.triangle, np.eye(len(self.solution.params)), errors)
 
-    def wild(self, contrasts: Floats, hypothesis: Hypothesis | None, whole_covariance: bool) -> _core.Statistic:
+    def wild(self, contrasts: Floats, hypothesis: Hypothesis | None, errors: Errors) -> _core.Statistic:
         """Davidson and MacKinnon's wild efficient bootstrap: how far the contrasts move from the values that made the
         data.
 
@@ -112,19 +114,9 @@ class Summaries:
         change = np.eye(nuisance + len(triangle))
         change[nuisance:, nuisance + size :] = basis
         upper = np.tril_indices(len(change))
-        return self._statistic((change.T @ self._unpacked @ change)[:, *upper], model, contrasts, whole_covariance)
+        return self._statistic((change.T @ unpacked(self.grams) @ change)[:, *upper], model, contrasts, errors)
 
-    @cached_property
-    def _unpacked(self) -> Floats:
-        width = self.sizes[0] + len(self.triangle)
-        rows, columns = np.tril_indices(width)
-        full = np.empty((len(self.grams), width, width))
-        full[:, rows, columns] = full[:, columns, rows] = self.grams
-        return full
-
-    def _statistic(self, grams: Floats, triangle: Floats, contrasts: Floats, whole_covariance: bool) -> _core.Statistic:
+    def _statistic(self, grams: Floats, triangle: Floats, contrasts: Floats, errors: Errors) -> _core.Statistic:
         full = np.eye(self.sizes[0] + len(triangle))
         full[self.sizes[0] :, self.sizes[0] :] = triangle
-        return _core.SummaryFit(
-            grams, self.sizes, full, contrasts, whole_covariance, *self.kappa, self.rows, self.free_rows
-        )
+        return _core.SummaryFit(grams, self.sizes, full, contrasts, errors, *self.kappa, self.rows, self.free_rows)

@@ -99,13 +99,15 @@ class InstrumentedWildTest(WildTest):
 
     def at(self, values: Floats) -> tuple[float, Floats]:
         hypothesis, count = replace(self.hypothesis, values=values), len(values)
-        draws = self.run(self.summaries.wild(hypothesis.matrix, hypothesis if self.is_restricted else None, True))
+        draws = self.run(
+            self.summaries.wild(hypothesis.matrix, hypothesis if self.is_restricted else None, "covariance")
+        )
         distance = hypothesis.matrix @ self.summaries.solution.params - values
         return float(studentised(distance[None], self._products)[0]), studentised(draws[:, :count], draws[:, count:])
 
     @cached_property
     def _products(self) -> Floats:
-        unchanged = Run.unchanged(self.run.size)(self.summaries.wild(self.hypothesis.matrix, None, True))
+        unchanged = Run.unchanged(self.run.size)(self.summaries.wild(self.hypothesis.matrix, None, "covariance"))
         return unchanged[:, len(self.hypothesis.matrix) :]
 
     def _search(self) -> tuple[Floats, float]:

@@ -1,5 +1,6 @@
 """Pooled, random, fixed or varying: the tests in order, and what they lead to."""
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -23,6 +24,7 @@ from panelcraft.results.linear import LinearResult
 from panelcraft.results.tests import TestResult
 
 _T = TypeVar("_T")
+_TOLERABLE_LOSS = 0.1  # the share of entities that a recommended fit may leave out
 _ESTIMATORS: dict[str, Callable[..., Estimator[HoldingResult[Any]]]] = {
     "pooled": PooledOLS,
     "random_effects": RandomEffects,
@@ -91,20 +93,30 @@ class _Walk:
     def _slopes_vary(self) -> bool:
         vary = self._run("poolability", lambda: self._call(poolability, restrict="slopes"))
         finding = self._said("poolability", "Chow's test rejects common slopes", "Chow's test accepts common slopes")
-        if vary and self.clustered:
+        if vary is None or (vary and self.clustered):
+            finding += " Such errors can cause that. " if vary else " "
             vary = self._run("poolability_robust", lambda: self._call(poolability, robust=True))
-            finding += " Such errors can cause that. " + self._said(
-                "poolability_robust", "The robust test rejects them too", "The robust test accepts them"
+            finding += self._said(
+                "poolability_robust", "The robust test rejects common slopes", "The robust test accepts common slopes"
             )
-        if vary:
-            try:
-                self._call(VaryingCoefficients).fit()
-            except PanelcraftError as reason:
-                vary, finding = False, f"{finding} But the entities cannot have their own: {reason}."
+        if vary and (obstacle := self._obstacle_to_own_slopes()):
+            finding += (
+                f" But the entities cannot have their own ({obstacle}), and clustered errors allow for the spread."
+            )
+            vary, self.clustered = False, True
+            self.advice.append(finding)
         self.steps.append(
             Step("slopes", finding + (" So each entity gets its own." if vary else " So slopes are kept common."))
         )
         return bool(vary)
+
+    def _obstacle_to_own_slopes(self) -> str | None:
+        try:
+            fit = self._call(VaryingCoefficients).fit()
+        except PanelcraftError:
+            return "they have too few periods or too little variation"
+        lost, kept = len(fit.dropped.entities), len(fit.unit_params)
+        return f"{lost:,} of {lost + kept:,} would be left out" if lost > _TOLERABLE_LOSS * (lost + kept) else None
 
     def _has_effects(self) -> bool:
         by_f = self._run("effects_f", lambda: self._call(effects_f))
@@ -147,6 +159,9 @@ class _Walk:
             self.tests[key] = test()
         except PanelcraftError as reason:
             self._obstacles[key] = str(reason)
+            return None
+        if math.isnan(self.tests[key].pvalue):
+            self._obstacles[key] = "its statistic has no p-value"
             return None
         return self.tests[key].pvalue < self._alpha
 

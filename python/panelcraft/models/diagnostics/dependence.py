@@ -10,7 +10,7 @@ from panelcraft.arrays import Floats
 from panelcraft.data.groups import Groups
 from panelcraft.errors import InputError, check_choice, counted
 from panelcraft.inference.distributions import Reference
-from panelcraft.models.diagnostics.inputs import panel_residuals
+from panelcraft.models.diagnostics.inputs import panel_residuals, require_levels
 from panelcraft.results.fitted import FittedResult
 from panelcraft.results.linear import LinearResult
 from panelcraft.results.tests import TestResult
@@ -37,7 +37,11 @@ def cross_dependence(fit: FittedResult[Any], *, method: str = "cd") -> TestResul
     check_choice("method", method, _NAMES)
     residuals, rows, keys = panel_residuals("cross_dependence", fit)
     time = keys.require_time("cross_dependence")
-    notes = []
+    if method != "cd":
+        require_levels(f"method={method!r}", fit)
+    notes = ["Differencing correlates neighbouring errors, which makes this test reject too often."] * bool(
+        fit._design.difference
+    )
     removed = fit._data.data.effects.members if isinstance(fit, LinearResult) else ()
     has_period_dummies = any(
         len(labels) == len(time) and time.name in node.label for node, labels in fit._design.levels.items()

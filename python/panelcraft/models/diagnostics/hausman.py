@@ -2,30 +2,33 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from panelcraft.arrays import Floats
-from panelcraft.data.columns import Columns
-from panelcraft.data.formula.encoding import INTERCEPT
 from panelcraft.data.specification import Names
-from panelcraft.errors import InputError, check_choice, listing, warn
+from panelcraft.errors import InputError, check_choice, warn
 from panelcraft.inference.clustered import FEW_CLUSTERS
 from panelcraft.inference.covariance import covariance_of
 from panelcraft.inference.distributions import Reference
 from panelcraft.inference.hypothesis import Hypothesis
-from panelcraft.inference.options import CovarianceOptions
+from panelcraft.inference.options import HETEROSKEDASTIC, CovarianceOptions
 from panelcraft.inference.regression import Regression
 from panelcraft.inference.wald import wald_statistic
+from panelcraft.models.diagnostics.pairing import Pairing
 from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.transform import absorb
 from panelcraft.results.linear import LinearResult
-from panelcraft.results.random_effects import HausmanTaylorResult, MundlakResult, RandomEffectsResult
+from panelcraft.results.random_effects import HausmanTaylorResult, RandomEffectsResult
 from panelcraft.results.tests import Comparison
 
+_TITLES = {
+    "classical": "Hausman test",
+    "common_variance": "Hausman test, common variance",
+    "robust": "Hausman test, regression form",
+}
 _RANK_CUT = 1e-10  # of eigenvalues, after scaling by the consistent fit's errors
 
 
@@ -44,129 +47,49 @@ def hausman(
     cluster
         For "robust". The default is the fits' own clustering, or else the entity.
     """
-    consistent, efficient = _ordered(consistent, efficient)
-    robust = [
-        options for fit in (consistent, efficient) if (options := fit._covariance.options) and options.kind != "iid"
-    ]
+    pair = Pairing.of(consistent, efficient)
+    consistent, efficient = pair.consistent, pair.efficient
+    robust = [fit._options for fit in (consistent, efficient) if fit._options.kind != "iid"]
+    needs_robust, is_taylor = bool(robust) or cluster is not None, isinstance(efficient, HausmanTaylorResult)
     if method is None:
-        method = (
-            "robust"
-            if robust or cluster is not None
-            else "common_variance"
-            if isinstance(efficient, HausmanTaylorResult)
-            else "classical"
-        )
-    check_choice("method", method, ("classical", "common_variance", "robust"))
-    if method != "robust" and (robust or cluster is not None):
+        method = "robust" if needs_robust else "common_variance" if is_taylor else "classical"
+    check_choice("method", method, _TITLES)
+    if method != "robust" and needs_robust:
         raise InputError(f"method={method!r} needs classical errors in both fits, and no cluster=; use method='robust'")
-    names = _common_terms(consistent, efficient)
-    _check_same_sample(consistent, efficient)
 
-    is_random = isinstance(efficient, RandomEffectsResult)
     null = "both estimators are consistent; rejection favours the first"
-    if is_random:
-        subject = (
-            "the regressors listed as exogenous" if isinstance(efficient, HausmanTaylorResult) else "the regressors"
-        )
+    if isinstance(efficient, RandomEffectsResult):
+        subject = "the regressors listed as exogenous" if is_taylor else "the regressors"
         null = f"the effects are uncorrelated with {subject}; rejection favours fixed effects"
-    fits = {"consistent": consistent, "efficient": efficient}
-    table = {
-        "_estimates": pd.DataFrame({key: fit.params[names] for key, fit in fits.items()}),
-        "_errors": pd.DataFrame({key: fit.std_errors[names] for key, fit in fits.items()}),
-    }
+    sides = {"consistent": (consistent, pair.selection), "efficient": (efficient, pair.mapping)}
+    estimates = {key: rows @ fit._params for key, (fit, rows) in sides.items()}
+    variances = {key: rows @ fit._covariance.matrix @ rows.T for key, (fit, rows) in sides.items()}
+    terms = pd.Index(pair.names, name="term")
+    errors = pd.DataFrame({key: np.sqrt(np.diag(matrix).clip(min=0)) for key, matrix in variances.items()}, terms)
     if method == "robust":
-        options = robust[0] if robust and cluster is None and robust[0].kind[:2] != "hc" else None
-        options = options or CovarianceOptions.of("cluster", cluster, None, True, efficient._rows.source_keys)
-        stat, reference, label = _regression_form(consistent, efficient, options)
-        notes = [f"Errors: {label}."]
-        if isinstance(reference.df, tuple) and reference.df[1] < FEW_CLUSTERS:
-            notes.append(
-                "With so few clusters it rejects a true null too often; use wild_bootstrap() on the means of a "
-                "CorrelatedRandomEffects fit."
-            )
-        return Comparison._of("Hausman test, regression form", null, stat, reference, notes, **table)
-
-    wide, narrow = (
-        _block(
-            fit,
-            names,
-            fit._covariance.matrix if method == "classical" else consistent._data.variance * fit._data.solution.bread,
+        options = robust[0] if robust and cluster is None and robust[0].kind not in HETEROSKEDASTIC else None
+        stat, reference, notes = _regression_form(
+            pair, options or CovarianceOptions.of("cluster", cluster, None, True, efficient._rows.source_keys)
         )
-        for fit in fits.values()
+    else:
+        if method == "common_variance":
+            variances["efficient"] = (
+                consistent._data.variance * pair.mapping @ efficient._data.solution.bread @ pair.mapping.T
+            )
+        stat, reference, notes = _contrast(estimates["consistent"] - estimates["efficient"], *variances.values())
+    test = Comparison._of(
+        _TITLES[method],
+        null,
+        stat,
+        reference,
+        [*pair.notes, *notes],
+        _estimates=pd.DataFrame(estimates, terms),
+        _errors=errors,
     )
-    stat, rank, notes = _contrast(
-        np.asarray(consistent.params[names] - efficient.params[names], dtype=float), wide, narrow, method
-    )
-    title = "Hausman test" if method == "classical" else "Hausman test, common variance"
-    test = Comparison._of(title, null, stat, Reference("chi2", rank), notes, **table)
     return test if stat >= 0 else replace(test, pvalue=math.nan)
 
 
-def _ordered(first: Any, second: Any) -> tuple[LinearResult, LinearResult]:
-    for fit in (first, second):
-        if not isinstance(fit, LinearResult):
-            raise InputError(
-                f"hausman takes two results, as in hausman(fixed.fit(), random.fit()), not {type(fit).__name__}"
-            )
-        if isinstance(fit, MundlakResult):
-            raise InputError("a Mundlak fit already has the within slopes; use its mundlak_test()")
-
-    def assumptions(fit: LinearResult) -> int:
-        if isinstance(fit, RandomEffectsResult):
-            return 1 if isinstance(fit, HausmanTaylorResult) else 2
-        return 0 if fit._data.absorbed else 3
-
-    if (
-        not any(isinstance(fit, RandomEffectsResult) for fit in (first, second))
-        or max(map(assumptions, (first, second))) == 3
-    ):
-        return first, second
-    return (first, second) if assumptions(first) <= assumptions(second) else (second, first)
-
-
-def _common_terms(consistent: LinearResult, efficient: LinearResult) -> list[str]:
-    """The consistent fit's slopes. The other may have more only if the first one's effects absorb them."""
-    names = [name for name in consistent._names if name != INTERCEPT]
-    written = {*consistent._design.names, INTERCEPT}
-    extra = [
-        (name, j)
-        for name, j in zip(efficient._names, efficient._data.solution.regressors, strict=True)
-        if name not in written
-    ]
-    if extra and consistent._data.absorbed and efficient._rows.keys:
-        data, keys = efficient._data.data, efficient._rows.keys
-        columns = Columns(tuple(data.original(np.eye(len(data.noise))[j]) for _, j in extra), len(efficient._rows))
-        absorbed = [part for part in keys.parts if part.name in consistent._effects]
-        left = absorb(columns, Effects.dummies(absorbed, None))
-        extra = [pair for j, pair in enumerate(extra) if not left.vanishes(j)]
-    if unshared := [name for name in names if name not in efficient._names] + [name for name, _ in extra]:
-        raise InputError(f"the two fits differ in their regressors ({listing(unshared)}); fit both with one formula")
-    if not names:
-        raise InputError("the fits have no slope in common to compare; add a regressor that varies over time")
-    return names
-
-
-def _check_same_sample(consistent: LinearResult, efficient: LinearResult) -> None:
-    """Singletons may differ: they change no fixed-effects estimate."""
-    a, b = consistent._rows, efficient._rows
-    sizes = [len(fit._rows) + fit._dropped.rows.get("singleton", 0) for fit in (consistent, efficient)]
-    same = sizes[0] == sizes[1] and a.weighting == b.weighting
-    if same and len(a) == len(b):  # in any row order
-        first, second = (np.sort(fit._outcome()) for fit in (consistent, efficient))
-        same = np.allclose(first, second, rtol=0, atol=1e-8 * np.abs(first).max())
-    if not same or consistent._design.formula.outcome != efficient._design.formula.outcome:
-        raise InputError(
-            f"the two fits must have one outcome, sample and weighting, but they differ ({sizes[0]:,} and {sizes[1]:,} "
-            "rows); fit both to the same rows"
-        )
-
-
-def _block(fit: LinearResult, names: list[str], matrix: Floats) -> Floats:
-    positions = [fit._names.index(name) for name in names]
-    return matrix[np.ix_(positions, positions)]
-
-
-def _contrast(difference: Floats, wide: Floats, narrow: Floats, method: str) -> tuple[float, int, list[str]]:
+def _contrast(difference: Floats, wide: Floats, narrow: Floats) -> tuple[float, Reference, list[str]]:
     scale = np.sqrt(np.diag(wide))
     if not scale.all():
         raise InputError("the consistent fit is exact, so there is no sampling error to compare with")
@@ -191,26 +114,17 @@ def _contrast(difference: Floats, wide: Floats, narrow: Floats, method: str) -> 
             f"The difference of the covariances has rank {rank} for {len(values)} slopes, which sets the degrees "
             "of freedom."
         )
-    return stat, rank, notes
+    return stat, Reference("chi2", rank), notes
 
 
-def _regression_form(
-    consistent: LinearResult, efficient: LinearResult, options: CovarianceOptions
-) -> tuple[float, Reference, str]:
+def _regression_form(pair: Pairing, options: CovarianceOptions) -> tuple[float, Reference, list[str]]:
     """Adds the within deviations to the efficient fit's transformed regression, and tests them."""
-    gls, solution = efficient._data, efficient._data.solution
-    removed = [
-        [(e.term.label, len(e.basis)) for e in fit._data.data.effects.members] for fit in (consistent, efficient)
-    ]
-    if (
-        not isinstance(efficient, RandomEffectsResult)
-        or not consistent._data.absorbed
-        or sorted(removed[0]) != sorted(removed[1])
-        or consistent._design.endogenous
-    ):
+    is_within = pair.consistent._data.absorbed and not pair.consistent._design.endogenous
+    if not isinstance(pair.efficient, RandomEffectsResult) or not is_within or pair.unmatched:
         raise InputError(
             "method='robust' compares FixedEffects with RandomEffects or HausmanTaylor, with the same effects in both"
         )
+    gls, solution = pair.efficient._data, pair.efficient._data.solution
     size = len(solution.params)
     model = gls.data.columns.pick([*solution.regressors, solution.outcome])
     within = absorb(model.pick(range(size)), gls.data.effects)
@@ -220,12 +134,18 @@ def _regression_form(
     )
     instruments, deviations = range(size + 1, 2 * size + 1), range(2 * size + 1, 3 * size + 1)
     noise = data.noise.copy()
-    noise[deviations] = gls.data.noise[solution.regressors]
+    noise[instruments], noise[deviations] = gls.data.noise @ np.abs(solution.basis), gls.data.noise[solution.regressors]
     data = replace(data, noise=noise)
-    added = data.independent([*instruments, *deviations])[size:]
+    added = [j for j in data.independent([*instruments, *deviations]) if j in deviations]
     if not added:
         raise InputError("the two estimators coincide here, so there is nothing to test")
     wider = Regression(data, gls.rows, Equation(data, added, list(instruments), list(range(size)), size).solve())
     covariance = covariance_of(wider, options)
     hypothesis = Hypothesis.zeros("", range(len(added)), len(added) + size)
-    return (*wald_statistic(wider.solution.params, covariance, hypothesis), covariance.label)
+    notes = [f"Errors: {covariance.label}."]
+    if covariance.df < FEW_CLUSTERS:
+        notes.append(
+            "With so few clusters it rejects a true null too often; use wild_bootstrap() on the means of a "
+            "CorrelatedRandomEffects fit."
+        )
+    return (*wald_statistic(wider.solution.params, covariance, hypothesis), notes)

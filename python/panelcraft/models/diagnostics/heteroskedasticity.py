@@ -9,7 +9,7 @@ from panelcraft.data.groups import Groups
 from panelcraft.data.keys import Keys
 from panelcraft.errors import InputError, check_choice, counted
 from panelcraft.inference.distributions import Reference
-from panelcraft.models.diagnostics.inputs import has_entity_dummies, panel_residuals
+from panelcraft.models.diagnostics.inputs import has_entity_dummies, panel_residuals, require_levels
 from panelcraft.results.linear import LinearResult
 from panelcraft.results.tests import TestResult
 
@@ -31,6 +31,7 @@ def heteroskedasticity(fit: LinearResult, *, method: str = "wald") -> TestResult
     residuals, rows, keys = panel_residuals(_PURPOSE, fit)
     if not isinstance(fit, LinearResult):
         raise InputError(f"{_PURPOSE} needs common slopes; use it on a FixedEffects fit")
+    require_levels(_PURPOSE, fit)
     has_entity_dummies(_PURPOSE, fit._data.absorbed, keys.entity)
     if method == "modified_wald":
         return _modified_wald(rows.weighted(fit._data.residuals**2), keys.entity)

@@ -68,6 +68,13 @@ def panel_residuals(test: str, fit: object) -> tuple[Floats, Rows, Keys]:
     return residuals, rows, keys
 
 
+def require_levels(test: str, fit: FittedResult[Any]) -> None:
+    if fit._design.difference:
+        raise InputError(
+            f"{test} needs serially uncorrelated errors, which differences do not have; use it on a FixedEffects fit"
+        )
+
+
 def has_entity_dummies(test: str, effects: Effects, entity: Groups) -> bool:
     """Whether these effects remove each entity's mean. Finer ones distort residuals in ways that no test here allows
     for."""

@@ -32,12 +32,14 @@ def serial_correlation(fit: LinearResult, *, method: str = "wooldridge", order: 
     """
     check_choice("method", method, ("wooldridge", "breusch_godfrey"))
     order = check_count("order", order, 1)
-    _, rows, keys = panel_residuals(_PURPOSE, fit)
+    residuals, rows, keys = panel_residuals(_PURPOSE, fit)
     if not isinstance(fit, LinearResult):
         raise InputError(f"{_PURPOSE} needs common slopes; use it on a FixedEffects fit")
     if rows.weights is not None:
         raise InputError(f"{_PURPOSE} does not allow for weights; fit without them")
     is_within = has_entity_dummies(_PURPOSE, fit._data.absorbed, keys.entity)
+    # Entity dummies that are written out show in the residuals' sums.
+    is_within |= bool(np.abs(keys.entity.totals(residuals)).max() < 1e-7 * np.abs(residuals).max())
     if method == "wooldridge":
         if order != 1:
             raise InputError("Wooldridge's test is of order 1; use method='breusch_godfrey' for more lags")

@@ -8,6 +8,7 @@ from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.sample import Sample
 from panelcraft.errors import ConvergenceError, check_choice, check_count
 from panelcraft.inference.instruments.moments import gmm_step
+from panelcraft.inference.instruments.support import require_support
 from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.resampling.refit import Refitted
 from panelcraft.models.base import linear_fields
@@ -55,6 +56,8 @@ class GMM(InstrumentalEstimator[GMMResult]):
         two_stage, weight, steps = regression.solution, None, 1
         errors = np.sqrt(np.diag(regression.classical().matrix))
         is_settled = options.kind == "iid" or equation.is_exact or not equation.spare_instruments.size
+        if not is_settled and self._steps != 1:
+            require_support(regression, equation, options)
         while not is_settled and steps != self._steps:
             step = gmm_step(equation, two_stage, regression, options)
             change = float(

@@ -172,10 +172,19 @@ def _texts(option: str, value: Names) -> Sequence[str]:
     return listed
 
 
+def _is_past(node: Node) -> bool:
+    periods = [part for child in node.children[1:] for part in child.walk() if part.kind != "keyword"]
+    return (
+        node.kind == "call"
+        and node.value == "lag"
+        and all(part.kind == "number" and float(part.value) > 0 for part in periods)
+    )
+
+
 def _current_columns(node: Node) -> Iterator[str]:
     """The columns that an expression reads other than through a lag."""
     if node.kind == "name":
         yield node.value
-    elif not (node.kind == "call" and node.value == "lag"):
+    elif not _is_past(node):
         for child in node.children:
             yield from _current_columns(child)

@@ -10,9 +10,11 @@ from panelcraft.arrays import Floats
 from panelcraft.data.columns import Columns
 from panelcraft.data.groups import Groups
 from panelcraft.data.rows import GroupRows, Rows
-from panelcraft.errors import IdentificationError, warn
+from panelcraft.errors import IdentificationError, InputError, warn
 from panelcraft.inference.estimate import Contributions, Covariance
 from panelcraft.numerics.units import UnitFits
+
+_SMALLEST_EIGENVALUE = 1e-9  # of a correlation matrix whose inverse must keep six digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,12 +74,19 @@ def separate(fits: UnitFits, rows: Rows, x: Floats, residuals: Floats) -> Pooled
         matrix, rows.nobs - parameters, "classical, for the mean over these entities", "s_i^2 = RSS_i/(T_i-k)"
     )
     loadings = by_row(fits.breads, fits.groups, x) / count
-    return Pooled(fits.params.mean(axis=0), Contributions(rows, loadings, residuals, parameters, own))
+    return Pooled(fits.params.mean(axis=0), Contributions(rows, loadings, residuals, parameters, own, (fits.groups,)))
 
 
 def swamy(fits: UnitFits, rows: Rows) -> Pooled:
     sampling = fits.variances[:, None, None] * fits.breads
     delta, notes = dispersion(fits.params, sampling.mean(axis=0), "entity")
+    total = delta + sampling.mean(axis=0)
+    scale = np.sqrt(np.diag(total))
+    if scale.all() and np.linalg.eigvalsh(total / np.outer(scale, scale))[0] < _SMALLEST_EIGENVALUE:
+        raise InputError(
+            "the entities' estimates are too collinear for Swamy's weights to be accurate; centre any regressor whose "
+            "mean is far above its spread, or use method='mean_group'"
+        )
     weights = _core.invert_each(sampling.reshape(len(sampling), -1), delta).reshape(sampling.shape)
     matrix = _core.invert_each(weights.sum(axis=0).reshape(1, -1), np.zeros_like(delta)).reshape(delta.shape)
     if np.isnan(matrix).any():

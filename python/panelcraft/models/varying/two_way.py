@@ -165,7 +165,9 @@ class TwoWay:
         layout, rows = self.layout, self.layout.rows
         matrix, adjustment = layout.original(self._mean_covariance), f"s^2 = RSS/(n-K), K = {self.parameters:,}"
         own = Covariance.of(matrix, rows.nobs - self.parameters, "classical (iid)", adjustment)
-        estimate = Contributions(rows, self.loadings @ layout.back.T, self.residuals, self.parameters, own)
+        estimate = Contributions(
+            rows, self.loadings @ layout.back.T, self.residuals, self.parameters, own, (layout.entity, layout.time)
+        )
         return Pooled(layout.back @ self.unit_params.mean(axis=0), estimate)
 
     def hsiao(self) -> Pooled:
