@@ -25,6 +25,7 @@ add_library(panelcraft::core ALIAS panelcraft_core)
 target_include_directories(panelcraft_core PUBLIC cpp)
 target_compile_features(panelcraft_core PUBLIC cxx_std_17)
 target_link_libraries(panelcraft_core PUBLIC panelcraft_eigen Threads::Threads)
+target_precompile_headers(panelcraft_core PRIVATE <Eigen/Core> <algorithm> <functional> <vector>)
 
 # Only the hot kernels are built once per instruction set; cpp/simd/dispatch.cpp picks one at run time.
 function(add_kernel_variant name)
@@ -56,5 +57,7 @@ if(PANELCRAFT_PYTHON OR SKBUILD)
     pybind11_strip(_core)
   endif()
   target_link_libraries(_core PRIVATE panelcraft::core)
+  # As one file, the bindings compile pybind11's templates once.
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   install(TARGETS _core DESTINATION panelcraft)
 endif()

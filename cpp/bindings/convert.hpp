@@ -6,6 +6,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <algorithm>
 #include <optional>
 
 #include "support/columns.hpp"
@@ -53,6 +54,14 @@ Contiguous<T> to_array(const std::vector<T>& values) {
   return Contiguous<T>(Index(values.size()), values.data());
 }
 
+// The enumerator at the position of `name` in `names`.
+template <class Enum>
+Enum named(const std::string& name, std::initializer_list<const char*> names) {
+  const auto found = std::find(names.begin(), names.end(), name);
+  require(found != names.end(), "an option has an unknown name");
+  return Enum(found - names.begin());
+}
+
 template <class Work>
 auto without_gil(const Work& work) {
   py::gil_scoped_release released;
@@ -63,5 +72,8 @@ void register_groups(py::module_& module);
 void register_absorb(py::module_& module);
 void register_linear(py::module_& module);
 void register_resample(py::module_& module);
+void register_lasso(py::module_& module);
+void register_kernel(py::module_& module);
+void register_control(py::module_& module);
 
 }  // namespace panelcraft::bindings

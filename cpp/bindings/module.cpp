@@ -69,6 +69,13 @@ PYBIND11_MODULE(_core, module) {
   using namespace panelcraft::bindings;
   set_interrupt_check(raise_pending_signal);
   py::register_exception<TooLarge>(module, "TooLarge");
+  py::register_local_exception_translator([](std::exception_ptr thrown) {
+    try {
+      if (thrown) std::rethrow_exception(thrown);
+    } catch (const NotConverged& error) {
+      py::set_error(py::module_::import("panelcraft.errors").attr("ConvergenceError"), error.what());
+    }
+  });
 
   py::class_<OwnedGrouping>(module, "Grouping").def(py::init<Contiguous<Code>, Index>());
   py::class_<OwnedColumns>(module, "Columns")
@@ -85,4 +92,7 @@ PYBIND11_MODULE(_core, module) {
   register_absorb(module);
   register_linear(module);
   register_resample(module);
+  register_lasso(module);
+  register_kernel(module);
+  register_control(module);
 }

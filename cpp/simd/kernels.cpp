@@ -4,6 +4,7 @@
 #include <math.h>
 
 #include "simd/quad.hpp"
+#include "simd/windows.hpp"
 
 namespace panelcraft::simd {
 namespace {
@@ -16,6 +17,7 @@ double dot(const double* a, const double* b, Size count) {
   for (; i + 16 <= count; i += 16) {
     for (int q = 0; q < 4; ++q) sums[q] = multiply_add(load(a + i + 4 * q), load(b + i + 4 * q), sums[q]);
   }
+  for (; i + 4 <= count; i += 4) sums[0] = multiply_add(load(a + i), load(b + i), sums[0]);
   double sum = total((sums[0] + sums[1]) + (sums[2] + sums[3]));
   for (; i < count; ++i) sum += a[i] * b[i];
   return sum;
@@ -36,6 +38,29 @@ void combine(const double* const* columns, const double* factors, Size width, Si
     double sum = 0;
     for (Size j = 0; j < width; ++j) sum += factors[j] == 0 ? 0 : columns[j][i] * factors[j];
     out[i] = sum;
+  }
+}
+
+void accumulate(const double* const* columns, const double* factors, Size width, Size count, double* out) {
+  Size j = 0;
+  for (; j + 4 <= width; j += 4) {
+    const double *a = columns[j], *b = columns[j + 1], *c = columns[j + 2], *d = columns[j + 3];
+    const Quad fa = splat(factors[j]), fb = splat(factors[j + 1]), fc = splat(factors[j + 2]),
+               fd = splat(factors[j + 3]);
+    Size i = 0;
+    for (; i + 4 <= count; i += 4) {
+      const Quad half = multiply_add(load(b + i), fb, multiply_add(load(a + i), fa, load(out + i)));
+      store(out + i, multiply_add(load(d + i), fd, multiply_add(load(c + i), fc, half)));
+    }
+    for (; i < count; ++i)
+      out[i] += a[i] * factors[j] + b[i] * factors[j + 1] + c[i] * factors[j + 2] + d[i] * factors[j + 3];
+  }
+  for (; j < width; ++j) {
+    const double* a = columns[j];
+    const Quad factor = splat(factors[j]);
+    Size i = 0;
+    for (; i + 4 <= count; i += 4) store(out + i, multiply_add(load(a + i), factor, load(out + i)));
+    for (; i < count; ++i) out[i] += a[i] * factors[j];
   }
 }
 
@@ -69,6 +94,8 @@ template <int Left>
 void add_dot_rows(const double* const* left, const double* const* right, Size right_count, Size count,
                   double* out, Size stride) {
   Size b = 0;
+  for (; b + 3 <= right_count && b + 4 != right_count; b += 3)
+    add_dot_block<Left, 3>(left, right + b, count, out + b * stride, stride);
   for (; b + 2 <= right_count; b += 2)
     add_dot_block<Left, 2>(left, right + b, count, out + b * stride, stride);
   if (b < right_count) add_dot_block<Left, 1>(left, right + b, count, out + b * stride, stride);
@@ -223,6 +250,48 @@ void reflect(double* r, Size width, double* tile, Size height, Size stride) {
   }
 }
 
+template <int Count>
+void project_columns(const double* v, double inverse_length, double* columns, Size height, double* r) {
+  Quad even[Count], odd[Count];
+  for (int c = 0; c < Count; ++c) even[c] = odd[c] = splat(0);
+  for (Size i = 0; i < height; i += kRowMultiple) {
+    const Quad low = load(v + i), high = load(v + i + 4);
+    for (int c = 0; c < Count; ++c) {
+      even[c] = multiply_add(low, load(columns + c * height + i), even[c]);
+      odd[c] = multiply_add(high, load(columns + c * height + i + 4), odd[c]);
+    }
+  }
+  Quad factors[Count];
+  for (int c = 0; c < Count; ++c) {
+    r[c] = total(even[c] + odd[c]) * inverse_length;
+    factors[c] = splat(-r[c] * inverse_length);
+  }
+  for (Size i = 0; i < height; i += 4) {
+    const Quad direction = load(v + i);
+    for (int c = 0; c < Count; ++c) {
+      double* cell = columns + c * height + i;
+      store(cell, multiply_add(direction, factors[c], load(cell)));
+    }
+  }
+}
+
+void sweep(double* tile, Size width, Size pivots, Size height, const double* floors, double* r) {
+  for (Size j = 0; j < pivots; ++j) {
+    const double* v = tile + j * height;
+    double* row = r + j * width;
+    for (Size c = 0; c < width; ++c) row[c] = 0;
+    const double squares = dot(v, v, height);
+    if (!(squares > floors[j])) continue;
+    row[j] = sqrt(squares);
+    const double inverse = 1 / row[j];
+    Size c = j + 1;
+    for (; c + 4 <= width; c += 4) project_columns<4>(v, inverse, tile + c * height, height, row + c);
+    if (width - c == 3) project_columns<3>(v, inverse, tile + c * height, height, row + c);
+    if (width - c == 2) project_columns<2>(v, inverse, tile + c * height, height, row + c);
+    if (width - c == 1) project_columns<1>(v, inverse, tile + c * height, height, row + c);
+  }
+}
+
 // `Quads` vectors of table columns, from `column` on. A positive `Plain` promises that many other components,
 // and that every component is a set of dummies.
 template <int Quads, int Plain>
@@ -301,12 +370,15 @@ extern const Kernels PANELCRAFT_VARIANT;
 const Kernels PANELCRAFT_VARIANT = {PANELCRAFT_INSTRUCTIONS,
                                     dot,
                                     combine,
+                                    accumulate,
                                     add_dots,
                                     combine_four,
                                     scatter,
                                     add_moments,
                                     subtract,
                                     reflect,
-                                    eliminate};
+                                    eliminate,
+                                    sweep,
+                                    weigh};
 
 }  // namespace panelcraft::simd

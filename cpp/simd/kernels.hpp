@@ -44,6 +44,17 @@ struct Elimination {
   Size width;
 };
 
+enum class Shape { gaussian, epanechnikov, biweight, triweight, tricube, triangular, uniform };
+
+// A product kernel that is one at its centre. A compact one reaches one bandwidth from there.
+struct Window {
+  Shape shape;
+  const double* inverse_bandwidths;
+  Size dimensions;
+  bool is_rough;  // the Gaussian may then be off by kRoughError, relatively
+};
+constexpr double kRoughError = 1e-8;
+
 struct Kernels {
   const char* name;
 
@@ -51,6 +62,10 @@ struct Kernels {
 
   // out = sum_j factors[j] columns[j]
   void (*combine)(const double* const* columns, const double* factors, Size width, Size count, double* out);
+
+  // out += sum_j factors[j] columns[j]
+  void (*accumulate)(const double* const* columns, const double* factors, Size width, Size count,
+                     double* out);
 
   // out[a + b * stride] += dot(left[a], right[b]), for a `count` that is a multiple of kRowMultiple.
   void (*add_dots)(const double* const* left, Size left_count, const double* const* right, Size right_count,
@@ -76,6 +91,16 @@ struct Kernels {
   void (*reflect)(double* r, Size width, double* tile, Size height, Size tile_stride);
 
   void (*eliminate)(const GroupedDesign& design, Size first_group, Size last_group, const Elimination& job);
+
+  // Modified Gram-Schmidt: takes each of the first `pivots` columns out of all later ones, and writes their
+  // rows of the row-major triangle r. A pivot whose sum of squares has fallen to its floor is skipped, with a
+  // zero row.
+  void (*sweep)(double* tile, Size width, Size pivots, Size height, const double* floors, double* r);
+
+  // out[i] = the window about `centre` at point i, whose coordinate k is points[k * stride + i].
+  // `count` is a multiple of kRowMultiple.
+  void (*weigh)(const Window& window, const double* centre, const double* points, Size stride, Size count,
+                double* out);
 };
 
 // The best variant for this processor, or the baseline if PANELCRAFT_SIMD=baseline.

@@ -1,4 +1,4 @@
-// Four doubles in whichever registers the compiler flags allow. For kernels.cpp only.
+// Four doubles in whichever registers the compiler flags allow. For kernels.cpp and its parts only.
 //
 // Everything here has internal linkage: an inline function shared between builds for different instruction
 // sets would be merged by the linker, and baseline code could end up running AVX instructions.
@@ -14,6 +14,9 @@
 #include <arm_neon.h>
 #define PANELCRAFT_INSTRUCTIONS "neon"
 #else
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
 #define PANELCRAFT_INSTRUCTIONS "scalar"
 #endif
 
@@ -32,6 +35,13 @@ inline Quad operator+(Quad a, Quad b) { return {_mm256_add_pd(a.v, b.v)}; }
 inline Quad operator-(Quad a, Quad b) { return {_mm256_sub_pd(a.v, b.v)}; }
 inline Quad operator*(Quad a, Quad b) { return {_mm256_mul_pd(a.v, b.v)}; }
 inline Quad multiply_add(Quad a, Quad b, Quad c) { return {_mm256_fmadd_pd(a.v, b.v, c.v)}; }
+inline Quad maximum(Quad a, Quad b) { return {_mm256_max_pd(a.v, b.v)}; }
+inline Quad one_if_at_most(Quad a, Quad b) {
+  return {_mm256_and_pd(_mm256_cmp_pd(a.v, b.v, _CMP_LE_OQ), splat(1).v)};
+}
+inline Quad low_bits_as_exponent(Quad a) {
+  return {_mm256_castsi256_pd(_mm256_slli_epi64(_mm256_castpd_si256(a.v), 52))};
+}
 inline void transpose(Quad& a, Quad& b, Quad& c, Quad& d) {
   const __m256d ab_even = _mm256_unpacklo_pd(a.v, b.v), ab_odd = _mm256_unpackhi_pd(a.v, b.v);
   const __m256d cd_even = _mm256_unpacklo_pd(c.v, d.v), cd_odd = _mm256_unpackhi_pd(c.v, d.v);
@@ -51,6 +61,9 @@ inline Pair splat_pair(double x) { return _mm_set1_pd(x); }
 inline Pair add(Pair a, Pair b) { return _mm_add_pd(a, b); }
 inline Pair subtract(Pair a, Pair b) { return _mm_sub_pd(a, b); }
 inline Pair multiply(Pair a, Pair b) { return _mm_mul_pd(a, b); }
+inline Pair maximum(Pair a, Pair b) { return _mm_max_pd(a, b); }
+inline Pair one_if_at_most(Pair a, Pair b) { return _mm_and_pd(_mm_cmple_pd(a, b), splat_pair(1)); }
+inline Pair low_bits_as_exponent(Pair a) { return _mm_castsi128_pd(_mm_slli_epi64(_mm_castpd_si128(a), 52)); }
 inline Pair firsts(Pair a, Pair b) { return _mm_unpacklo_pd(a, b); }
 inline Pair seconds(Pair a, Pair b) { return _mm_unpackhi_pd(a, b); }
 #elif defined(__aarch64__) || defined(_M_ARM64)
@@ -61,6 +74,13 @@ inline Pair splat_pair(double x) { return vdupq_n_f64(x); }
 inline Pair add(Pair a, Pair b) { return vaddq_f64(a, b); }
 inline Pair subtract(Pair a, Pair b) { return vsubq_f64(a, b); }
 inline Pair multiply(Pair a, Pair b) { return vmulq_f64(a, b); }
+inline Pair maximum(Pair a, Pair b) { return vmaxq_f64(a, b); }
+inline Pair one_if_at_most(Pair a, Pair b) {
+  return vbslq_f64(vcleq_f64(a, b), splat_pair(1), splat_pair(0));
+}
+inline Pair low_bits_as_exponent(Pair a) {
+  return vreinterpretq_f64_u64(vshlq_n_u64(vreinterpretq_u64_f64(a), 52));
+}
 inline Pair firsts(Pair a, Pair b) { return vzip1q_f64(a, b); }
 inline Pair seconds(Pair a, Pair b) { return vzip2q_f64(a, b); }
 #else
@@ -73,6 +93,17 @@ inline Pair splat_pair(double x) { return {x, x}; }
 inline Pair add(Pair a, Pair b) { return {a.first + b.first, a.second + b.second}; }
 inline Pair subtract(Pair a, Pair b) { return {a.first - b.first, a.second - b.second}; }
 inline Pair multiply(Pair a, Pair b) { return {a.first * b.first, a.second * b.second}; }
+inline Pair maximum(Pair a, Pair b) { return {fmax(a.first, b.first), fmax(a.second, b.second)}; }
+inline Pair one_if_at_most(Pair a, Pair b) {
+  return {double(a.first <= b.first), double(a.second <= b.second)};
+}
+inline Pair low_bits_as_exponent(Pair a) {
+  uint64_t bits[2];
+  memcpy(bits, &a, sizeof a);
+  bits[0] <<= 52, bits[1] <<= 52;
+  memcpy(&a, bits, sizeof a);
+  return a;
+}
 inline Pair firsts(Pair a, Pair b) { return {a.first, b.first}; }
 inline Pair seconds(Pair a, Pair b) { return {a.second, b.second}; }
 #endif
@@ -87,6 +118,13 @@ inline Quad operator+(Quad a, Quad b) { return {add(a.low, b.low), add(a.high, b
 inline Quad operator-(Quad a, Quad b) { return {subtract(a.low, b.low), subtract(a.high, b.high)}; }
 inline Quad operator*(Quad a, Quad b) { return {multiply(a.low, b.low), multiply(a.high, b.high)}; }
 inline Quad multiply_add(Quad a, Quad b, Quad c) { return a * b + c; }
+inline Quad maximum(Quad a, Quad b) { return {maximum(a.low, b.low), maximum(a.high, b.high)}; }
+inline Quad one_if_at_most(Quad a, Quad b) {
+  return {one_if_at_most(a.low, b.low), one_if_at_most(a.high, b.high)};
+}
+inline Quad low_bits_as_exponent(Quad a) {
+  return {low_bits_as_exponent(a.low), low_bits_as_exponent(a.high)};
+}
 inline void transpose(Quad& a, Quad& b, Quad& c, Quad& d) {
   const Quad w = a, x = b, y = c, z = d;
   a = {firsts(w.low, x.low), firsts(y.low, z.low)};

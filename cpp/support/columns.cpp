@@ -41,6 +41,21 @@ const double* Column::read(Index begin, Index count, double* buffer) const {
   return buffer;
 }
 
+Columns Columns::at(const std::vector<Code>& subset, Selections& selections) const {
+  Columns result{list, Index(subset.size())};
+  const Code *earlier = nullptr, *composed = subset.data();
+  for (Column& column : result.list) {
+    if (column.selection != earlier) {
+      earlier = column.selection;
+      std::vector<Code>& own = selections.emplace_back(subset);
+      for (Code& row : own) row = earlier ? earlier[row] : row;
+      composed = own.data();
+    }
+    column.selection = composed;
+  }
+  return result;
+}
+
 Vector sums_of_squares(const Columns& columns) {
   const auto& kernels = simd::kernels();
   Matrix partial = Matrix::Zero(columns.size(), ceil_div(columns.rows, kChunkRows));

@@ -1,6 +1,7 @@
 // A tall matrix as a list of borrowed columns, so that a data frame is read where it lies.
 #pragma once
 
+#include <list>
 #include <vector>
 
 #include "support/types.hpp"
@@ -21,12 +22,29 @@ struct Column {
   const double* read(Index begin, Index count, double* buffer) const;
 };
 
+using Selections = std::list<std::vector<Code>>;
+
 struct Columns {
   std::vector<Column> list;
   Index rows = 0;
 
   Index size() const { return static_cast<Index>(list.size()); }
   const Column& operator[](Index column) const { return list[column]; }
+
+  // Columns [first, first + count).
+  Columns slice(Index first, Index count) const {
+    return {{list.begin() + first, list.begin() + first + count}, rows};
+  }
+
+  // These of the rows. The result borrows from `subset` and `selections`.
+  Columns at(const std::vector<Code>& subset, Selections& selections) const;
+
+  static Columns of(const Eigen::Ref<const Matrix>& matrix) {
+    Columns result{{}, matrix.rows()};
+    for (Index j = 0; j < matrix.cols(); ++j)
+      result.list.push_back({matrix.data() + j * matrix.outerStride()});
+    return result;
+  }
 };
 
 // Each column's sum of squares. It is NaN or infinite if any entry is, so one pass also validates the data.

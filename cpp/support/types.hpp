@@ -3,6 +3,7 @@
 
 #include <Eigen/Core>
 #include <cstdint>
+#include <limits>
 #include <stdexcept>
 
 namespace panelcraft {
@@ -31,6 +32,14 @@ struct Component {
 struct TooLarge : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
+
+// An iteration that stopped short. The message gives its numbers and the way out.
+struct NotConverged : std::runtime_error {
+  using std::runtime_error::runtime_error;
+};
+
+constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 inline double value_or_one(const double* values, Index row) { return values ? values[row] : 1.0; }
 

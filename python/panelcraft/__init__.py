@@ -1,9 +1,10 @@
 """Panel-data econometrics with a C++ core. The names in `__all__` are the public interface."""
 
-from panelcraft import datasets
+from panelcraft import datasets, kernel
 from panelcraft.data.files import read
 from panelcraft.data.panel import Panel
 from panelcraft.errors import ConvergenceError, IdentificationError, InputError, PanelcraftError, PanelcraftWarning
+from panelcraft.models.control.estimator import ControlFunction
 from panelcraft.models.diagnostics.choice import choose_model
 from panelcraft.models.diagnostics.dependence import cross_dependence
 from panelcraft.models.diagnostics.differences import compare_differences
@@ -14,6 +15,8 @@ from panelcraft.models.diagnostics.poolability import poolability
 from panelcraft.models.diagnostics.serial import serial_correlation
 from panelcraft.models.instruments.gmm import GMM
 from panelcraft.models.instruments.k_class import LIML, Fuller, KClass, TwoSLS
+from panelcraft.models.lasso.estimator import Lasso
+from panelcraft.models.lasso.path import lasso_path
 from panelcraft.models.linear.between import Between
 from panelcraft.models.linear.differences import FirstDifference, LongDifference
 from panelcraft.models.linear.ols import FixedEffects, PooledOLS
@@ -32,6 +35,7 @@ __all__ = [
     "GMM",
     "LIML",
     "Between",
+    "ControlFunction",
     "ConvergenceError",
     "CorrelatedRandomEffects",
     "FirstDifference",
@@ -41,6 +45,7 @@ __all__ = [
     "IdentificationError",
     "InputError",
     "KClass",
+    "Lasso",
     "LinearResult",
     "LongDifference",
     "Panel",
@@ -63,6 +68,8 @@ __all__ = [
     "effects_lm",
     "hausman",
     "heteroskedasticity",
+    "kernel",
+    "lasso_path",
     "poolability",
     "read",
     "serial_correlation",

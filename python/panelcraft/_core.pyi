@@ -118,3 +118,97 @@ def cluster_grams(x: Columns, clusters: Grouping, weights: Floats | None, /) -> 
 def replicate(
     statistic: Statistic, scheme: Scheme, replications: int, progress: Callable[[int], None] | None, /
 ) -> Floats: ...
+
+# lasso
+class LassoRule:
+    def __init__(self, kind: str, value: float, folds: int, tolerance: float, passes: int, /) -> None: ...
+
+class LassoData:
+    def __init__(
+        self,
+        free: Columns,
+        x: Columns,
+        y: Columns,
+        weights: Columns,
+        standardises: bool,
+        penalty_weights: Floats,
+        starts_with_constant: bool,
+        weights_are_counts: bool,
+        absorbed: float,
+        /,
+    ) -> None: ...
+
+class _LassoFit(TypedDict):
+    penalty: float
+    gap: float
+    coefficients: Floats
+    refitted: Floats
+    scales: Floats
+    is_at_limit: bool
+    tried: Floats
+
+def fit_lasso(
+    data: LassoData, rule: LassoRule, groups: Grouping | None, folds: Grouping | None, /
+) -> list[_LassoFit]: ...
+def lasso_path(
+    data: LassoData, penalties: Floats, is_relative: bool, rule: LassoRule, /
+) -> tuple[Floats, Floats, Floats]: ...
+
+# kernel
+def kernel_mass(shape: int, /) -> float: ...
+def smooth(
+    sample: Floats,
+    weights: Floats,
+    values: Floats,
+    targets: Floats | None,
+    shape: int,
+    bandwidths: Floats,
+    rtol: float,
+    leaves_one_out: bool,
+    path: str,
+    is_linear: bool,
+    /,
+) -> Floats: ...
+
+# control
+class ControlPanel:
+    def __init__(self, values: Floats, sizes: Sequence[int], starts: Sequence[int], positions: Integers, /) -> None: ...
+
+class Instruments:
+    def __init__(self, panel: ControlPanel, /, *tables: Floats) -> None: ...
+
+class ControlOptions:
+    def __init__(
+        self,
+        method: str,
+        degree: int,
+        lag: int,
+        shape: int,
+        bandwidths: Sequence[float],
+        correction: str,
+        is_pooled: bool,
+        refits: bool,
+        /,
+    ) -> None: ...
+
+class ControlDraws(Statistic):
+    def __init__(
+        self,
+        panel: ControlPanel,
+        instruments: Instruments,
+        options: ControlOptions,
+        products: Floats,
+        basis: Floats,
+        members: Grouping,
+        by_period: bool,
+        /,
+    ) -> None: ...
+
+def select_instruments(
+    panel: ControlPanel, rule: LassoRule, epsilon: float, is_pooled: bool, cross_fits: bool, /
+) -> tuple[Floats, ...]: ...
+def first_stage_strength(panel: ControlPanel, instruments: Instruments, lag: int, /) -> tuple[Floats, ...]: ...
+def fit_control(
+    panel: ControlPanel, instruments: Instruments, options: ControlOptions, /
+) -> tuple[Codes, Floats, Floats, Floats, Floats, Floats, Floats]: ...
+def control_functions(panel: ControlPanel, controls: Floats, slopes: Floats, options: ControlOptions, /) -> Floats: ...

@@ -4,6 +4,7 @@ import contextlib
 import contextvars
 import difflib
 import inspect
+import math
 import numbers
 import os
 import warnings
@@ -100,3 +101,14 @@ def check_probability(option: str, value: object) -> None:
 def check_flag(option: str, value: object) -> None:
     if value not in (True, False):
         raise InputError(f"{option} must be True or False, not {value!r}")
+
+
+def check_number(option: str, value: object, *, may_be_zero: bool = False) -> float:
+    """A finite number above zero."""
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    number = float(value) if is_real else math.nan  # type: ignore[arg-type]
+    if not (0 < number < math.inf or (may_be_zero and number == 0)):
+        raise InputError(
+            f"{option} must be a finite number {'of zero or more' if may_be_zero else 'above zero'}, not {value!r}"
+        )
+    return number

@@ -2,18 +2,19 @@
 
 import argparse
 import contextlib
+import inspect
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import pandas as pd
 
 from panelcraft import datasets
 from panelcraft.data.files import read
 from panelcraft.data.panel import Panel
+from panelcraft.errors import InputError
 from panelcraft.inference.options import KINDS
-from panelcraft.models.base import Estimator
 from panelcraft.report.summary import Summary
-from panelcraft.results.holding import HoldingResult
+from panelcraft.results.base import Result
 
 Commands: TypeAlias = "argparse._SubParsersAction[Any]"
 
@@ -48,14 +49,32 @@ def add_command(
 
 def add_inference(parser: argparse.ArgumentParser) -> None:
     errors = parser.add_argument_group("standard errors")
-    errors.add_argument("--cov", choices=KINDS, help="the covariance (default: iid, or cluster with --cluster)")
+    errors.add_argument(
+        "--cov",
+        choices=[*KINDS, "jackknife", "bootstrap", "block_bootstrap"],
+        help="the covariance (default: the model's own, or cluster with --cluster)",
+    )
     errors.add_argument("--cluster", metavar="COLUMN", action="append", help="repeat it for multi-way clustering")
     errors.add_argument("--lags", type=int, help="for driscoll_kraay and newey_west")
+    errors.add_argument("--reps", type=int, help="for the bootstraps of control-function")
+    errors.add_argument("--seed", type=int, help="likewise")
     errors.add_argument("--level", type=float, default=0.95, help="of the confidence intervals (default: 0.95)")
 
 
-def summary_of(model: Estimator[HoldingResult[Any]], arguments: argparse.Namespace) -> Summary:
-    return model.fit(arguments.cov, cluster=arguments.cluster, lags=arguments.lags).summary(arguments.level)
+class Fittable(Protocol):
+    @property
+    def fit(self) -> Callable[..., Result]: ...
+
+
+def summary_of(model: Fittable, arguments: argparse.Namespace) -> Summary:
+    given = {
+        name: value
+        for name in ("cov", "cluster", "lags", "reps", "seed")
+        if (value := getattr(arguments, name)) is not None
+    }
+    for name in sorted(given.keys() - inspect.signature(model.fit).parameters.keys()):
+        raise InputError(f"--{name} does not apply to {type(model).__name__}")
+    return model.fit(**given).summary(arguments.level)
 
 
 def load_data(arguments: argparse.Namespace) -> pd.DataFrame | Panel:

@@ -5,12 +5,13 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from panelcraft.cli.common import Commands, add_command, add_inference, load_data, number_or_word, summary_of
+from panelcraft.cli.common import Commands, Fittable, add_command, add_inference, load_data, number_or_word, summary_of
 from panelcraft.data.formula.parser import parse_formula
 from panelcraft.errors import InputError
-from panelcraft.models.base import Estimator
+from panelcraft.models.control.estimator import ControlFunction
 from panelcraft.models.instruments.gmm import GMM
 from panelcraft.models.instruments.k_class import LIML, Fuller, KClass, TwoSLS
+from panelcraft.models.lasso.estimator import Lasso
 from panelcraft.models.linear.between import Between
 from panelcraft.models.linear.differences import FirstDifference, LongDifference
 from panelcraft.models.linear.ols import FixedEffects, PooledOLS
@@ -19,9 +20,8 @@ from panelcraft.models.random.hausman_taylor import HausmanTaylor
 from panelcraft.models.random.mundlak import CorrelatedRandomEffects
 from panelcraft.models.varying.estimator import VaryingCoefficients
 from panelcraft.report.summary import Summary
-from panelcraft.results.holding import HoldingResult
 
-_MODELS: dict[str, Callable[..., Estimator[HoldingResult[Any]]]] = {
+_MODELS: dict[str, Callable[..., Fittable]] = {
     "fe": FixedEffects,
     "pooled": PooledOLS,
     "between": Between,
@@ -36,19 +36,46 @@ _MODELS: dict[str, Callable[..., Estimator[HoldingResult[Any]]]] = {
     "fuller": Fuller,
     "kclass": KClass,
     "gmm": GMM,
+    "lasso": Lasso,
+    "control-function": ControlFunction,
 }
+
+
+def _switch_or_word(text: str) -> bool | str:
+    return {"yes": True, "no": False}.get(text, text)
+
 
 # By the estimator's keyword. A flag that the chosen model does not take is refused.
 _MODEL_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "effects": ("--effects", {"help": "entity (default), time or twoway"}),
-    "method": ("--method", {"help": "the estimator's variant, for re, cre, ht and vc"}),
+    "method": ("--method", {"help": "the estimator's variant, for re, cre, ht, vc and control-function"}),
     "by": ("--by", {"help": "entity or twoway, for vc"}),
-    "lag": ("--lag", {"type": int, "help": "the periods that each difference spans, for ld"}),
+    "lag": ("--lag", {"type": int, "help": "the periods that each difference spans, for ld and control-function"}),
     "correlated": ("--correlated", {"metavar": "TERMS", "action": "append", "help": 'for ht, such as "exp + ed"'}),
     "iv": ("--iv", {"help": "g2sls or ec2sls, for re with instruments"}),
     "kappa": ("--kappa", {"type": number_or_word, "help": "a number or nagar, for kclass"}),
     "alpha": ("--alpha", {"type": float, "help": "Fuller's constant (default: 1)"}),
     "steps": ("--steps", {"type": number_or_word, "help": "a number or iterated, for gmm (default: 2)"}),
+    "penalty": (
+        "--penalty",
+        {"type": number_or_word, "help": "a number, ebic (default), bic, cv or plugin, for lasso and control-function"},
+    ),
+    "l1_bound": ("--l1-bound", {"type": float, "help": "in place of --penalty"}),
+    "unpenalized": (
+        "--unpenalized",
+        {"metavar": "TERM", "action": "append", "help": "a term that always stays, for lasso"},
+    ),
+    "refit": ("--refit", {"action": argparse.BooleanOptionalAction, "help": "least squares on what the lasso selects"}),
+    "cross_fit": ("--cross-fit", {"action": argparse.BooleanOptionalAction, "help": "for control-function"}),
+    "relevant": ("--relevant", {"choices": ["all"], "help": "use the whole pool in every unit, for control-function"}),
+    "first_stage": ("--first-stage", {"help": "separate (default) or pooled, for control-function"}),
+    "degree": ("--degree", {"type": int, "help": "of the polynomial, for control-function (default: 3)"}),
+    "kernel": ("--kernel", {"help": "for control-function (default: gaussian)"}),
+    "bandwidth": ("--bandwidth", {"type": float, "help": "for control-function"}),
+    "bias_correction": (
+        "--bias-correction",
+        {"type": _switch_or_word, "help": "yes, no or moments, for control-function"},
+    ),
     "weights": ("--weights", {"metavar": "COLUMN", "help": "precision weights"}),
     "frequency": ("--frequency", {"metavar": "COLUMN", "help": "how many observations each row stands for"}),
     "uncertainty": ("--uncertainty", {"metavar": "COLUMN", "help": "the known standard deviation of each outcome"}),

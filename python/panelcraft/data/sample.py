@@ -70,10 +70,21 @@ class Sample:
     rows: Rows
     dropped_rows: Mapping[str, int]
 
+    def with_regressors(self, regressors: Sequence[int]) -> "Sample":
+        """These columns, all as exogenous, and the outcome."""
+        columns, none = [*regressors, self.design.outcome], range(len(regressors), len(regressors))
+        recipes = tuple(self.design.recipes[j] for j in columns)
+        used = {node for recipe in recipes for node, _ in recipe.parts}
+        levels = {node: labels for node, labels in self.design.levels.items() if node in used}
+        design = replace(
+            self.design, levels=levels, recipes=recipes, exogenous=range(none.start), instruments=none, endogenous=none
+        )
+        return replace(self, design=design, columns=self.columns.pick(columns))
+
     def take(self, rows: Codes, reason: str) -> "Sample":
         """These of the sample's rows, for a sample without effects."""
         kept = self.rows.take(rows)
-        dropped = {**self.dropped_rows, reason: len(self.rows) - len(rows)}
+        dropped = {**self.dropped_rows, reason: self.dropped_rows.get(reason, 0) + len(self.rows) - len(rows)}
         return replace(self, columns=replace(self.columns, selection=kept.selection), rows=kept, dropped_rows=dropped)
 
 

@@ -1,6 +1,6 @@
 """What an estimator was asked to fit, checked against the data's columns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -94,3 +94,11 @@ def cluster_terms(names: Names | None, known: Table | Sequence[str]) -> list[Eff
         if term.slopes or any(node.kind != "name" for node in term.ids):
             raise InputError(f"cluster {term.label!r} must be a column, or columns combined with '^'")
     return terms
+
+
+def name_list(option: str, names: Names) -> list[str]:
+    """One name or any collection of them, without repeats."""
+    listed = [names] if isinstance(names, str) else list(names) if isinstance(names, Iterable) else [names]
+    if not all(isinstance(name, str) for name in listed):
+        raise InputError(f"{option} must be a name or a list of names, not {names!r}")
+    return list(dict.fromkeys(map(str, listed)))

@@ -6,9 +6,10 @@ from importlib import resources
 import pandas as pd
 
 from panelcraft.data.panel import Panel
+from panelcraft.datasets.simulated import simulate_control_function
 from panelcraft.errors import InputError, suggestion
 
-__all__ = ["catalog", "load", "panel"]
+__all__ = ["catalog", "load", "panel", "simulate_control_function"]
 
 
 @dataclass(frozen=True)

@@ -82,3 +82,20 @@ class Regression(Estimate):
         """y - X b, less the effects only if they were absorbed whole."""
         is_partial = self.data.effects and not self.absorbed
         return self.data.original(self.solution.residual) if is_partial else self.residuals
+
+
+class ImposedSlopes(Regression):
+    """Slopes that were estimated some other way, with the effects that suit them: for residuals and predictions."""
+
+    @classmethod
+    def of(cls, data: Transformed, rows: Rows, params: Floats) -> "ImposedSlopes":
+        """The slopes are those of every column but the last."""
+        size, rss = len(params), float(np.sum((data.triangle @ np.append(-params, 1.0)) ** 2))
+        unknown = np.broadcast_to(np.nan, (size + 1, size))
+        return cls(data, rows, Solution(list(range(size)), size, params, unknown, unknown[1:], unknown[1:], rss))
+
+    def __post_init__(self) -> None:
+        """They need no degrees of freedom."""
+
+    def influence(self) -> tuple[Columns, Floats]:
+        raise InputError("this needs a least-squares or instrumental-variables fit")

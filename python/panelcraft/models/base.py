@@ -24,15 +24,12 @@ from panelcraft.results.linear import LinearResult
 R = TypeVar("R", bound=HoldingResult[Any], covariant=True)
 
 
-class Estimator(ABC, Generic[R]):
-    """Holds a specification; `fit` reads the data and returns a result."""
+class Model:
+    """Holds a specification, checked against what the model can take."""
 
     _takes_effects: ClassVar[bool] = False
     _takes_instruments: ClassVar[bool] = False
-    _default_cov: ClassVar[str] = "iid"
     _needs_panel: ClassVar[bool] = False
-    _drop_singletons = True
-    _difference: int | None = None
 
     def __init__(self, formula: str | Formula, data: Any, context: Context | None, **weighting: str | None) -> None:
         self._specification = Specification.of(formula, data, context, **weighting)
@@ -47,6 +44,14 @@ class Estimator(ABC, Generic[R]):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._specification.formula.text!r})"
+
+
+class Estimator(Model, ABC, Generic[R]):
+    """`fit` reads the data and returns a result that takes any of the usual covariances."""
+
+    _default_cov: ClassVar[str] = "iid"
+    _drop_singletons = True
+    _difference: int | None = None
 
     def fit(
         self, cov: str | None = None, *, cluster: Names | None = None, lags: int | None = None, clip: bool = True

@@ -57,7 +57,7 @@ class BootstrapResult(Draws, Printable):
     _names: tuple[str, ...]
     _params: Floats
     _draws: Floats
-    _variances: Callable[[], Floats]  # that studentise: the fit's own, then each draw's
+    _variances: Callable[[], Floats] | None  # that studentise: the fit's own, then each draw's
     _jackknife: Callable[[], Floats]
     _notes: tuple[str, ...]
 
@@ -114,7 +114,7 @@ class BootstrapResult(Draws, Printable):
 
     def summary(self, level: float = 0.95) -> Summary:
         table, kinds = self.tidy(level), ["t" if self.scheme == "jackknife" else "percentile"]
-        if self.scheme != "jackknife":
+        if self.scheme != "jackknife" and self._variances is not None:
             table, kinds = table.join(self.conf_int(level, "t").add_prefix("t_")), [*kinds, "bootstrap-t"]
         blocks = f", in blocks of {self._run.block_length}" if self.scheme.endswith("blocks") else ""
         drawn = f"{self.scheme.replace('_', ' ')}{' weights' * (self.scheme in WILD_WEIGHTS)}"
@@ -139,6 +139,10 @@ class BootstrapResult(Draws, Printable):
 
     @cached_property
     def _errors(self) -> Floats:
+        if self._variances is None:
+            raise InputError(
+                "this estimator's draws have no errors of their own to studentise by; use percentile intervals"
+            )
         variances = self._variances()
         return np.sqrt(np.where(variances > 0, variances, np.nan))
 

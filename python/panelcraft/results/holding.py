@@ -17,6 +17,7 @@ from panelcraft.results.resampling import ResamplingMethods
 from panelcraft.results.sample_facts import sample_facts
 
 Held = TypeVar("Held")
+WITHOUT_DATA = "this needs the rows of the fit, which without_data() left out; use the full result"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,7 +46,7 @@ class HoldingResult(ResamplingMethods, Generic[Held]):
     @property
     def _data(self) -> Held:
         if self._held is None:
-            raise InputError("this needs the rows of the fit, which without_data() left out; use the full result")
+            raise InputError(WITHOUT_DATA)
         return self._held
 
     def _wald_statistic(self, hypothesis: Hypothesis) -> tuple[float, Reference]:

@@ -31,7 +31,9 @@ _BY_PERIOD = ("periods", "moving_blocks", "stationary_blocks")
 _SCHEMES = ("units", *WILD_WEIGHTS, *_BY_PERIOD, "jackknife")
 _VARIANTS = {"classic": "C", "scores": "S", "variance": "V", "both": "B"}
 _UNIDENTIFIED = "it did not identify every coefficient"
-_Drawn = tuple[Floats, Callable[[], Floats], str]  # the draws; the sample's variances, then theirs; why one may fail
+Drawn = tuple[
+    Floats, Callable[[], Floats] | None, str
+]  # the draws; the sample's variances, then theirs; why one may fail
 _FEW_PATTERNS = 12  # clusters; below it, two-point weights give too few distinct draws
 
 
@@ -243,7 +245,7 @@ class ResamplingMethods(Result):
             )
         return time, length
 
-    def _resampled_draws(self, units: Groups, run: Run) -> _Drawn:
+    def _resampled_draws(self, units: Groups, run: Run) -> Drawn:
         model, count = self._summary_model(), len(self._names)
         if model is not None and model.beats_refitting(nesting := model.nesting(units)):
             summaries = Summaries.of(model, nesting)
@@ -255,7 +257,7 @@ class ResamplingMethods(Result):
         draws = np.vstack([original, run(refits.statistic)])
         return draws[1:, :count], partial(np.asarray, draws[:, count:]), refits.first_failure or ""
 
-    def _wild_draws(self, clusters: Groups, run: Run) -> _Drawn:
+    def _wild_draws(self, clusters: Groups, run: Run) -> Drawn:
         count, model = len(self._names), self._wild_model()
         if model is not None and self._summary_model() is not None:
             statistic = Summaries.of(model, model.nesting(clusters)).wild(np.eye(count), None, "variances")

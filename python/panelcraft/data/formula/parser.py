@@ -1,5 +1,6 @@
 """The formula grammar: `y ~ x1 + x2 | effect1 + effect2 | endog1 + endog2 ~ z1 + z2`."""
 
+import re
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
@@ -81,7 +82,7 @@ class _FormulaParser(ExpressionParser):
                 result.intercept = (self.token.value == "1") == (sign == "+")
                 self.at += 1
             elif sign == "+":
-                result.add(self._product())
+                result.add(self._range() if self._is_ellipsis() else self._product())
                 self._check_size(len(result.by_factors))
             else:
                 position = self.token.start
@@ -115,6 +116,26 @@ class _FormulaParser(ExpressionParser):
         for _ in range(1 if dummies else 2):
             self.expect("]")
         return EffectTerm(tuple(ids), tuple(dict.fromkeys(slopes)), dummies)
+
+    def _is_ellipsis(self) -> bool:
+        return (self.token.kind, self.token.value) == ("name", "...")
+
+    def _range(self) -> list[Term]:
+        """The names between the two around `...`, as in w1 + ... + w20."""
+        around = self.tokens[max(self.at - 2, 0) : self.at + 3]
+        ends = [
+            re.fullmatch(r"(.*?)([0-9]{1,9})", token.value) if token.kind == "name" else None for token in around[::4]
+        ]
+        first, last = ends if len(around) == 5 and around[1].value == around[3].value == "+" else (None, None)
+        if not first or not last or first[1] != last[1] or int(first[2]) >= int(last[2]):
+            self.fail("'...' stands between two names that differ in a rising number, as in w1 + ... + w20")
+        if self.tokens[self.at - 3].value in (":", "*", "-") or self.tokens[self.at + 3].value in (":", "*"):
+            self.fail("'...' stands between two plain names; interact them all as x:(w1 + ... + w20)")
+        self._check_size(int(last[2]) - int(first[2]))
+        self.at += 1
+        return [
+            (Node.column(f"{first[1]}{number:0{len(first[2])}}"),) for number in range(int(first[2]) + 1, int(last[2]))
+        ]
 
     def _instruments_follow(self) -> bool:
         depth = 0

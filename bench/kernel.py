@@ -1,0 +1,52 @@
+"""Kernel densities in two dimensions: beside scikit-learn, as the sample grows, and dense against tree."""
+
+import timeit
+from functools import partial
+
+import numpy as np
+from sklearn.neighbors import KernelDensity
+
+import harness
+import panelcraft as pc
+
+RTOL = 1e-6
+
+
+def sample(rows):
+    return np.random.default_rng(0).standard_normal((rows, 2))
+
+
+def best_seconds(job, repeat):
+    return min(timeit.repeat(job, number=1, repeat=repeat))
+
+
+if __name__ == "__main__":
+    print(harness.describe_machine())
+    points, bandwidth = sample(50_000), 50_000 ** (-1 / 6)
+    jobs = {
+        harness.OURS: lambda: [pc.kernel.density(points, bandwidth=bandwidth, rtol=RTOL)],
+        "scikit-learn": lambda: [
+            np.exp(KernelDensity(bandwidth=bandwidth, rtol=RTOL).fit(points).score_samples(points))
+        ],
+    }
+    harness.print_heading("points", "panelcraft", "scikit-learn")
+    harness.print_row("50,000", *harness.ratios(harness.race(jobs, 3, [10 * RTOL]), ["scikit-learn"]))
+
+    harness.print_heading("points", "Gaussian", "Epanechnikov", "extra memory")
+    for rows in (5_000, 50_000, 150_000, 500_000):
+        gaussian, compact = (
+            partial(pc.kernel.density, sample(rows), kernel=name) for name in ("gaussian", "epanechnikov")
+        )
+        times = (f"{best_seconds(job, 1 if rows > 50_000 else 3):.3f} s" for job in (gaussian, compact))
+        harness.print_row(f"{rows:,}", *times, f"{harness.extra_peak_bytes(compact) / 1e6:.0f} MB")
+
+    harness.print_heading("points", "Gaussian: dense over tree", "Epanechnikov: dense over tree")
+    for rows in (250, 500, 1000, 2000, 4000, 8000):
+        seconds = [
+            [
+                best_seconds(partial(pc.kernel.density, sample(rows), kernel=name, algorithm=path), 15)
+                for path in ("dense", "tree")
+            ]
+            for name in ("gaussian", "epanechnikov")
+        ]
+        harness.print_row(f"{rows:,}", *(f"{dense / tree:.2f}" for dense, tree in seconds))

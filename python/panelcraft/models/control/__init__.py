@@ -1,0 +1,1 @@
+"""Control functions, with instruments that differ by unit."""

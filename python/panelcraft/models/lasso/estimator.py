@@ -1,0 +1,284 @@
+"""The lasso on a formula."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from panelcraft import _core
+from panelcraft.arrays import Floats
+from panelcraft.data.columns import Columns
+from panelcraft.data.formula.evaluate import Context
+from panelcraft.data.formula.tree import Node
+from panelcraft.data.groups import Groups
+from panelcraft.data.sample import Design, Sample, build_sample
+from panelcraft.data.specification import Names, name_list
+from panelcraft.errors import (
+    InputError,
+    by_reason,
+    check_count,
+    check_flag,
+    check_number,
+    check_probability,
+    listing,
+    suggestion,
+    warn,
+)
+from panelcraft.inference.regression import ImposedSlopes
+from panelcraft.models.base import Model
+from panelcraft.models.lasso.path import path_of
+from panelcraft.models.lasso.rule import Rule
+from panelcraft.numerics.effects import Effects
+from panelcraft.numerics.transform import absorb, within_transform
+from panelcraft.results.base import Dropped
+from panelcraft.results.lasso import LassoFits, LassoPath, LassoResult, no_covariance
+
+_BLOCK = 32  # columns that are absorbed at once
+
+
+@dataclass(frozen=True, eq=False)
+class _Problem:
+    core: _core.LassoData
+    free: list[int]  # columns of the design
+    penalised: list[int]
+    absorbed: list[int]
+    effects_rank: int
+
+    @property
+    def order(self) -> list[int]:
+        return [*self.free, *self.penalised]
+
+
+class Lasso(Model):
+    """Minimises RSS / (2 n) + penalty * sum_j sd_j |b_j|. The intercept and any absorbed effects are free.
+
+    Parameters
+    ----------
+    formula
+        Such as "y ~ x1 + ... + x200 | firm".
+    penalty
+        A number, or a rule: "ebic" (the default), "bic", "cv" or "plugin".
+    l1_bound
+        In place of a penalty, a bound on sum_j sd_j |b_j|.
+    unpenalized
+        Terms that always stay, without shrinkage.
+    penalty_weights
+        A further factor on the penalty, by term; 1 for the rest.
+    refit
+        Whether `params` is least squares on the selected terms: the post-lasso.
+    standardize
+        Without it, sd_j is 1.
+    folds
+        For "cv": a number of contiguous blocks of periods (of rows, without a Panel), or a column that labels them.
+    tol
+        The duality gap at which to stop, relative to the objective with no penalised term.
+    """
+
+    _takes_effects = True
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        penalty: float | str | None = None,
+        l1_bound: float | None = None,
+        unpenalized: Names = (),
+        penalty_weights: Mapping[str, float] | None = None,
+        refit: bool = False,
+        standardize: bool = True,
+        folds: int | str | None = None,
+        tol: float = 1e-10,
+        weights: str | None = None,
+        frequency: str | None = None,
+        context: Context | None = None,
+    ) -> None:
+        super().__init__(formula, data, context, weights=weights, frequency=frequency)
+        check_flag("refit", refit)
+        check_flag("standardize", standardize)
+        check_probability("tol", tol)
+        rule = Rule.of(penalty, l1_bound)
+        if folds is not None and rule.kind != "cv":
+            raise InputError("folds is for penalty='cv'; leave it out")
+        if penalty_weights is not None and not hasattr(penalty_weights, "items"):
+            raise InputError("penalty_weights must map terms to numbers, as in {'x1': 2}")
+        self._fold_column = folds if isinstance(folds, str) else None
+        self._rule = replace(
+            rule, folds=5 if isinstance(folds, str | None) else check_count("folds", folds, 2), tolerance=tol
+        )
+        given = {} if penalty_weights is None else penalty_weights
+        self._factors = {
+            term: check_number(f"the penalty weight of {term!r}", factor, may_be_zero=True)
+            for term, factor in given.items()
+        }
+        self._factors |= dict.fromkeys(name_list("unpenalized", unpenalized), 0.0)
+        self._refits, self._standardizes = refit, standardize
+
+    def fit(self) -> LassoResult:
+        sample = build_sample(self._specification, self._fold_column)
+        design, problem = sample.design, self._problem(sample, [])
+        (found,) = _core.fit_lasso(problem.core, self._rule.core, None, self._folds(sample, None))
+        names, params = design.names, np.zeros(len(design.exogenous))
+        params[problem.order] = found["refitted" if self._refits else "coefficients"]
+        coefficients = dict(zip(problem.order, found["coefficients"], strict=True))
+        kept = sorted(j for j, value in coefficients.items() if value != 0)
+        idle = dict.fromkeys(problem.absorbed, "absorbed by the effects")
+        idle |= {
+            j: "spanned by the unpenalised terms"
+            for j, scale in zip(problem.penalised, found["scales"], strict=True)
+            if not scale
+        }
+        if dropped := {names[j]: reason for j, reason in sorted(idle.items())}:
+            warn(f"held at zero: {by_reason(dropped)}")
+        notes = ["The rule chose the largest model that it tries, so the truth may not be sparse."] * found[
+            "is_at_limit"
+        ]
+        for note in notes:
+            warn(note)
+        chosen = sample.with_regressors(kept)
+        held = ImposedSlopes.of(within_transform(chosen), sample.rows, params[kept])
+        return LassoResult(
+            nobs=sample.rows.nobs,
+            df_resid=sample.rows.nobs - len(kept) - problem.effects_rank,
+            penalty=found["penalty"],
+            duality_gap=found["gap"],
+            rss=held.solution.rss,
+            _title="Post-lasso" if self._refits else "Lasso",
+            _names=tuple(names[:-1]),
+            _params=params,
+            _covariance=no_covariance(len(params)),
+            _dropped=Dropped(dict(sample.dropped_rows), dropped),
+            _notes=tuple(notes),
+            _design=chosen.design,
+            _held=held,
+            _rule=str(self._rule),
+            _scales=pd.Series(
+                found["scales"], pd.Index([names[j] for j in problem.penalised], name="term"), name="scale"
+            ),
+            _tried=found["tried"],
+        )
+
+    def path(self, steps: int = 100, *, ratio: float | None = None, penalties: ArrayLike | None = None) -> LassoPath:
+        """The solutions at `penalties`, or at `steps` of them in geometric order from the largest that matters.
+
+        `ratio` is the last over the first: by default 1e-4, or 1e-2 with more columns than rows.
+        """
+        sample = build_sample(self._specification)
+        problem, names = self._problem(sample, []), sample.design.names[:-1]
+        return path_of(
+            problem.core, names, problem.order, len(sample.rows) < len(names), self._rule, steps, ratio, penalties
+        )
+
+    def fit_many(self, outcomes: Names = (), *, by: str | None = None) -> LassoFits:
+        """One fit for the formula's outcome and for each further column in `outcomes`, within each level of `by`.
+
+        Each has its own penalty. All use the rows on which every outcome is observed, and those with the same
+        regressors share one Gram matrix.
+        """
+        formula = self._specification.formula
+        if by is not None and formula.effects:
+            raise InputError(
+                "by= fits each level on its own, which absorbing effects across them would undo; use one of them"
+            )
+        further = [name for name in name_list("outcomes", outcomes) if name != formula.outcome.label]
+        for name in further:
+            self._specification.table.numbers(name)
+            if (Node.column(name),) in formula.regressors:
+                raise InputError(f"the outcome {name!r} is also a regressor; remove it from one of the two")
+        if by is not None:
+            self._specification.table.require(by)
+        specification = self._specification.with_formula(instruments=tuple((Node.column(name),) for name in further))
+        sample = build_sample(specification, [name for name in (by, self._fold_column) if name is not None] or None)
+        design, groups = sample.design, None if by is None else sample.rows.clusters(by)[0]
+        problem = self._problem(sample, design.instruments)
+        fits = _core.fit_lasso(
+            problem.core, self._rule.core, None if groups is None else groups.core, self._folds(sample, groups)
+        )
+        index: pd.Index[Any] = pd.Index([formula.outcome.label, *further], name="outcome")
+        if groups is not None:
+            index = pd.MultiIndex.from_product([groups.labels, index]) if further else groups.labels
+        params = np.zeros((len(fits), len(design.exogenous)))
+        params[:, problem.order] = [fit["refitted" if self._refits else "coefficients"] for fit in fits]
+        frame = pd.DataFrame(params, index, pd.Index(design.names[: params.shape[1]], name="term"))
+        return LassoFits(
+            _params=frame, _penalised=problem.penalised, _penalties=np.array([fit["penalty"] for fit in fits])
+        )
+
+    def _problem(self, sample: Sample, further: Sequence[int]) -> _Problem:
+        design, rows, factors = sample.design, sample.rows, self._penalty_factors(sample.design)
+        if not factors.any():
+            raise InputError("no term is penalised; use PooledOLS or FixedEffects")
+        columns, vanished, rank = _net_of_effects(sample)
+        outcomes = [design.outcome, *further]
+        if lost := [design.names[j] for j in outcomes if j in vanished]:
+            raise InputError(
+                f"the outcome {listing(lost)} has no variation left after absorbing the effects; absorb fewer"
+            )
+        free = [j for j in design.exogenous if not factors[j] and j not in vanished]
+        penalised = [j for j in design.exogenous if factors[j] and j not in vanished]
+        core = _core.LassoData(
+            columns.pick(free).core,
+            columns.pick(penalised).core,
+            columns.pick(outcomes).core,
+            Columns(() if rows.weights is None else (rows.weights,), len(rows)).core,
+            self._standardizes,
+            factors[penalised],
+            design.has_intercept,
+            rows.frequency is not None,
+            rank,
+        )
+        return _Problem(core, free, penalised, sorted(vanished), rank)
+
+    def _penalty_factors(self, design: Design) -> Floats:
+        """A name stands for one column, or for every column of its term."""
+        recipes = design.recipes[: len(design.exogenous)]
+        factors = np.array([float(bool(recipe.parts)) for recipe in recipes])
+        positions: dict[str, list[int]] = {}
+        for j, recipe in enumerate(recipes if self._factors else ()):
+            for name in {recipe.name, ":".join(factor.label for factor in recipe.term)} - {""}:
+                positions.setdefault(name, []).append(j)
+        for name, factor in self._factors.items():
+            if name not in positions:
+                raise InputError(f"{name!r} is not a term of the formula; {suggestion(str(name), positions, 'terms')}")
+            if factor and not recipes[positions[name][0]].parts:
+                raise InputError("the intercept is never penalised; leave it out of penalty_weights")
+            factors[positions[name]] = factor
+        return factors
+
+    def _folds(self, sample: Sample, groups: Groups | None) -> _core.Grouping | None:
+        if self._rule.kind != "cv":
+            return None
+        keys, count = sample.rows.keys, self._rule.folds
+        within = (Groups.single(len(sample.rows)) if groups is None else groups).codes
+        if self._fold_column is not None:
+            (folds,) = sample.rows.clusters(self._fold_column)
+            codes, count = folds.codes, len(folds)
+        else:
+            if keys and keys.time is not None and keys.calendar is None:
+                raise InputError(f"cross-validation needs a time order, but {keys.why_unordered}")
+            order = keys.time.codes if keys and keys.time is not None else np.arange(len(within))
+            ranks = pd.Series(order).groupby(within).rank(method="dense")
+            codes = (count * (ranks - 1) // ranks.groupby(within).transform("max")).to_numpy(np.int32)
+        if pd.Series(codes).groupby(within).nunique().min() < 2:
+            raise InputError("cross-validation needs at least 2 folds in every fit; name a column of them with folds=")
+        return _core.Grouping(codes, count)
+
+
+def _net_of_effects(sample: Sample) -> tuple[Columns, set[int], int]:
+    """The columns, those that the effects span, and the effects' rank. In blocks, since no triangle is needed."""
+    effects, count = Effects.of(sample.effects, sample.rows.weights), len(sample.columns)
+    if not effects:
+        return sample.columns, set(), 0
+    blocks = [
+        absorb(sample.columns.pick(range(first, min(first + _BLOCK, count))), effects)
+        for first in range(0, count, _BLOCK)
+    ]
+    vanished = {_BLOCK * b + j for b, block in enumerate(blocks) for j in range(len(block.noise)) if block.vanishes(j)}
+    return (
+        Columns(tuple(column for block in blocks for column in block.values.T), len(sample.rows)),
+        vanished,
+        blocks[0].rank,
+    )
