@@ -93,17 +93,13 @@ def select(unit, cross_fit):
     unit.sets = [ebic_choice(free, unit.w, d)[0] for d in unit.d.T]
     if not cross_fit:
         return
-    fold, net, stable = 5 * np.arange(periods) // periods, residual(free, unit.w), set()
-    for d, whole in zip(unit.d.T, unit.sets, strict=True):
-        index, agree = np.zeros(periods), bool(whole)
-        for f in range(5):
-            chosen, slopes = ebic_choice(free[fold != f], unit.w[fold != f], d[fold != f])
-            index[fold == f], agree = net[fold == f][:, chosen] @ slopes, agree and chosen == whole
-        if agree:
-            stable |= set(whole)
-        else:
-            unit.index = np.column_stack([unit.index, index])
-    unit.sets = [sorted(stable)] * len(unit.sets)
+    fold, net, whole = 5 * np.arange(periods) // periods, residual(free, unit.w), sorted(set().union(*unit.sets))
+    index, agree = np.zeros_like(unit.d), bool(whole)
+    for out in (fold == f for f in range(5)):
+        chosen = sorted(set().union(*(ebic_choice(free[~out], unit.w[~out], d[~out])[0] for d in unit.d.T)))
+        slopes = solve(np.column_stack([free, unit.w[:, chosen]])[~out], unit.d[~out])[free.shape[1] :]
+        index[out], agree = net[out][:, chosen] @ slopes, agree and chosen == whole
+    unit.sets, unit.index = ([whole] * len(unit.sets), unit.index) if agree else ([[]] * len(unit.sets), index)
 
 
 def first_stages(units, pooled):

@@ -49,11 +49,20 @@ def test_results_are_identical_at_any_thread_count(large):
     assert all(np.array_equal(results[0], other) for other in results[1:])
 
 
-def test_the_baseline_kernels_agree(large):
-    code = f"pickle.dump((pc.build_info(), pc.FixedEffects({FORMULA!r}, frame).fit('hc1').tidy()), sys.stdout.buffer)"
-    info, table = pickle.loads(run_python(code, large, PANELCRAFT_SIMD="baseline"))
-    assert info["simd"] != "avx2"
-    close(table, pc.FixedEffects(FORMULA, large).fit("hc1").tidy())
+@pytest.mark.parametrize("variant", ["baseline", "avx2"])
+def test_the_narrower_kernels_agree(large, variant):
+    jobs = f"""[
+        pc.FixedEffects({FORMULA!r}, frame).fit('hc1').tidy(),
+        pc.ControlFunction('y ~ x | d1 + d2 ~ w1 + ... + w20',
+        pc.datasets.simulate_control_function(endogenous=2)[0]).fit().tidy(),
+        [pc.kernel.density(frame.y[:2000], kernel=name, rtol=0) for name in ('gaussian', 'tricube', 'uniform')],
+    ]"""
+    info, tables = pickle.loads(
+        run_python(f"pickle.dump((pc.build_info(), {jobs}), sys.stdout.buffer)", large, PANELCRAFT_SIMD=variant)
+    )
+    assert info["simd"] not in ("avx512", "avx2" if variant == "baseline" else "")
+    for table, own in zip(tables, eval(jobs, {"pc": pc, "frame": large}), strict=True):
+        close(table, own)
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")

@@ -29,7 +29,7 @@ Instruments instruments_of(const OwnedPanel& panel, RowMatrix selected, Vector u
   const Index stages = view.units() * view.endogenous;
   require(selected.rows() == stages && selected.cols() == view.pool && scales.rows() == stages &&
               scales.cols() == view.pool && penalties.size() == stages &&
-              (!uses_index.size() || (uses_index.size() == stages && index.rows() == view.rows() &&
+              (!uses_index.size() || (uses_index.size() == view.units() && index.rows() == view.rows() &&
                                       index.cols() == view.endogenous)) &&
               (!common.size() || (common.rows() == view.exogenous && common.cols() == view.endogenous)),
           "the instruments do not suit the panel");

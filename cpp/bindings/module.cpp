@@ -95,4 +95,6 @@ PYBIND11_MODULE(_core, module) {
   register_lasso(module);
   register_kernel(module);
   register_control(module);
+  register_series(module);
+  register_cointegration(module);
 }

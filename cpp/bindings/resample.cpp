@@ -59,6 +59,7 @@ void register_resample(py::module_& module) {
                                                 {"moving_blocks", Kind::moving_blocks},
                                                 {"stationary_blocks", Kind::stationary_blocks},
                                                 {"jackknife", Kind::jackknife},
+                                                {"streams", Kind::streams},
                                                 {"rademacher", Kind::rademacher},
                                                 {"webb", Kind::webb},
                                                 {"mammen", Kind::mammen},

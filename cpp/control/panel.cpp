@@ -41,7 +41,7 @@ InstrumentList::InstrumentList(const ControlPanel& panel, const Instruments& ins
   Vector wanted = Vector::Zero(panel.pool);
   for (Index e = 0; e < panel.endogenous; ++e) {
     const Index row = unit * panel.endogenous + e;
-    if (instruments.is_cross_fitted() && instruments.uses_index[row] != 0) {
+    if (instruments.is_cross_fitted() && instruments.uses_index[unit] != 0) {
       indices.push_back(instruments.index.col(e).data());
     } else if (d < 0 || e == d || instruments.is_cross_fitted()) {
       wanted += instruments.selected.row(row);

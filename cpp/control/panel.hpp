@@ -50,8 +50,8 @@ struct ControlPanel {
 struct Instruments {
   RowMatrix selected;  // one for each of the pool's columns that is relevant
 
-  // After cross-fitting: whether the out-of-fold `index` stands in for the selected columns. Each of a unit's
-  // first stages then has the instruments of them all, as two-stage least squares would.
+  // After cross-fitting, by unit: whether the out-of-fold `index` stands in for the selected columns. Each of
+  // a unit's first stages then has the instruments of them all, as two-stage least squares would.
   Vector uses_index;
   Matrix index;  // rows x endogenous
 

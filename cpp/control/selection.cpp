@@ -111,19 +111,19 @@ Vector marks(const LassoFit& fit, const Vector& spreads, double epsilon) {
   return (fit.coefficients.tail(spreads.size()).cwiseProduct(spreads).array().abs() > epsilon).cast<double>();
 }
 
-// Least squares on the marked columns, which is the lasso's own refit unless epsilon took some out.
-Vector refit(const LassoData& data, Index d, const LassoFit& fit, const Vector& marked) {
-  const Index pool = marked.size();
-  if ((fit.coefficients.tail(pool).array() != 0).count() == Index(marked.sum()))
-    return fit.refitted.tail(pool);
-  LassoData kept = data;
-  kept.y = data.y.slice(d, 1), kept.x.list.clear();
-  for (Index k = 0; k < pool; ++k) {
-    if (marked[k] != 0) kept.free.list.push_back(data.x[k]);
+// Pool x endogenous: least squares on the marked columns.
+Matrix refit(LassoData data, const Vector& marked) {
+  const Index free = data.free.size();
+  for (Index k = 0; k < marked.size(); ++k) {
+    if (marked[k] != 0) data.free.list.push_back(data.x[k]);
   }
-  const Vector slopes = LassoProblem(kept).free_coefficients(0, Vector());
-  Vector result = Vector::Zero(pool);
-  for (Index k = 0, at = data.free.size(); k < pool; ++k) result[k] = marked[k] != 0 ? slopes[at++] : 0;
+  data.x.list.clear();
+  const LassoProblem problem(data);
+  Matrix result = Matrix::Zero(marked.size(), data.y.size());
+  for (Index d = 0; d < result.cols(); ++d) {
+    const Vector slopes = problem.free_coefficients(d, Vector());
+    for (Index k = 0, at = free; k < marked.size(); ++k) result(k, d) = marked[k] != 0 ? slopes[at++] : 0;
+  }
   return result;
 }
 
@@ -151,23 +151,26 @@ void select_for_unit(const ControlPanel& panel, Index j, const SelectionOptions&
     out.penalties[first + d] = fits[d].penalty;
     out.scales.row(first + d) =
         (fits[d].coefficients.tail(panel.pool).array() != 0).select(fits[d].scales, 0);
-    if (options.cross_fits) out.uses_index[first + d] = out.selected.row(first + d).isZero();
   }
-  for (Index fold = 0; fold < kFolds && options.cross_fits; ++fold) {
+  if (!options.cross_fits) return;
+
+  // What matters to one of a unit's first stages counts for all of them, which misses fewer instruments.
+  const Vector relevant = out.selected.middleRows(first, panel.endogenous).colwise().maxCoeff();
+  out.uses_index[j] = relevant.isZero();
+  for (Index fold = 0; fold < kFolds; ++fold) {
     const Index begin = ceil_div(fold * periods, kFolds), end = ceil_div((fold + 1) * periods, kFolds);
     const std::vector<Code> rows = unit.outside(begin, end);
     Selections selections;
     const LassoData training = whole.at(rows, selections);
-    const std::vector<LassoFit> own = fit_lasso(training, options.rule);
-    for (Index d = 0; d < panel.endogenous; ++d) {
-      const Vector marked = marks(own[d], spreads, options.epsilon),
-                   slopes = refit(training, d, own[d], marked);
-      if (marked.transpose() != out.selected.row(first + d)) out.uses_index[first + d] = 1;
-      for (Index k = 0; k < panel.pool; ++k) {
-        if (slopes[k] != 0)
-          out.index.col(d).segment(panel.starts[j] + begin, end - begin) +=
-              slopes[k] * net[free + k].segment(begin, end - begin);
-      }
+    Vector marked = Vector::Zero(panel.pool);
+    for (const LassoFit& fit : fit_lasso(training, options.rule))
+      marked = marked.cwiseMax(marks(fit, spreads, options.epsilon));
+    if (marked != relevant) out.uses_index[j] = 1;
+    const Matrix slopes = refit(training, marked);
+    for (Index k = 0; k < panel.pool; ++k) {
+      if (marked[k] != 0)
+        out.index.middleRows(panel.starts[j] + begin, end - begin) +=
+            net[free + k].segment(begin, end - begin) * slopes.row(k);
     }
   }
 }
@@ -179,7 +182,8 @@ Instruments select_instruments(const ControlPanel& panel, const SelectionOptions
   Instruments out;
   out.selected.setZero(stages, panel.pool), out.scales.setZero(stages, panel.pool),
       out.penalties.setZero(stages);
-  if (options.cross_fits) out.uses_index.setZero(stages), out.index.setZero(panel.rows(), panel.endogenous);
+  if (options.cross_fits)
+    out.uses_index.setZero(panel.units()), out.index.setZero(panel.rows(), panel.endogenous);
   if (options.is_pooled) out.common = common_slopes(panel, options.rule);
   Team(panel.units(), selection_cost(panel)).run([&](Index j, int) {
     select_for_unit(panel, j, options, out);

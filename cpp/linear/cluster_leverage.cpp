@@ -1,9 +1,9 @@
 #include "linear/cluster_leverage.hpp"
 
-#include <Eigen/Eigenvalues>
 #include <cmath>
 
 #include "groups/structure.hpp"
+#include "linear/dense.hpp"
 #include "support/parallel.hpp"
 
 namespace panelcraft {
@@ -11,33 +11,17 @@ namespace {
 
 constexpr double kOne = 1 - 1e-9, kZero = 1e-14;  // as eigenvalues of a hat matrix
 
-// The eigenvalues of U_g'U_g and its eigenvectors, from whichever of U_g'U_g and U_g U_g' is smaller.
-class Spectrum {
- public:
-  Vector values;
-  Matrix vectors;
-
-  void compute(const Matrix& rows) {
-    const bool is_short = rows.rows() < rows.cols();
-    if (is_short) {
-      gram_.noalias() = rows * rows.transpose();
-    } else {
-      gram_.noalias() = rows.transpose() * rows;
-    }
-    values.resize(0), vectors.resize(rows.cols(), 0);
-    if (gram_.size() == 0) return;
-    solver_.compute(gram_);
-    const Index rank = (solver_.eigenvalues().array() > kZero).count();
-    values = solver_.eigenvalues().tail(rank);
-    vectors = solver_.eigenvectors().rightCols(rank);
-    if (is_short)
-      vectors = Matrix(rows.transpose() * vectors) * values.cwiseSqrt().cwiseInverse().asDiagonal();
-  }
-
- private:
-  Matrix gram_;
-  Eigen::SelfAdjointEigenSolver<Matrix> solver_;
-};
+// The eigenvalues of U_g'U_g that are not zero, and their vectors, from the smaller of U_g'U_g and U_g U_g'.
+Spectrum spectrum_of(const Matrix& rows) {
+  const bool is_short = rows.rows() < rows.cols();
+  const Matrix tall = is_short ? Matrix(rows.transpose()) : rows;
+  const Spectrum whole = symmetric_spectrum(cross(tall, tall));
+  const Index rank = (whole.values.array() > kZero).count();
+  Spectrum kept{whole.values.head(rank), whole.vectors.leftCols(rank)};
+  if (is_short)
+    kept.vectors = product(tall, kept.vectors) * kept.values.cwiseSqrt().cwiseInverse().asDiagonal();
+  return kept;
+}
 
 }  // namespace
 
@@ -55,34 +39,33 @@ ClusterLeverage cluster_leverage(const Columns& basis, const Grouping& clusters,
   Matrix alone(count, clusters.levels);
   parallel_ranges(
       clusters.levels, 512 / rows_each + 1, double(rows_each * width * width), [&](Index first, Index last) {
-        Spectrum spectrum;
         Matrix rows, columns;
         for (Index g = first; g < last; ++g) {
           const Index begin = order.starts[g], size = order.starts[g + 1] - begin;
           rows.resize(size, width), columns.resize(size, values.size());
           gather_rows(basis, order, begin, size, weights, rows.data(), size);
           gather_rows(values, order, begin, size, weights, columns.data(), size);
-          spectrum.compute(rows);
+          const Spectrum spectrum = spectrum_of(rows);
           const auto lambda = spectrum.values.array();
           const Vector kept = (lambda < kOne).cast<double>(), gap = (lambda < kOne).select(1 - lambda, 1.0);
 
           // (I - U U')^-p = I + U V diag(((1 - lambda)^-p - 1) / lambda) V'U'
           const Vector change = (kept.array() * gap.array().pow(-power) - 1) / lambda;
+          const Matrix changed = change.asDiagonal() * cross(spectrum.vectors, cross(rows, columns));
+          columns += product(rows, product(spectrum.vectors, changed));
           for (Index j = 0; j < values.size(); ++j) {
-            const Vector along = spectrum.vectors.transpose() * (rows.transpose() * columns.col(j));
-            columns.col(j) += rows * (spectrum.vectors * change.cwiseProduct(along));
             for (Index i = 0; i < size; ++i) {
               const Index row = order.row(begin + i);
               adjusted[j * basis.rows + row] = columns(i, j) / std::sqrt(value_or_one(weights, row));
             }
           }
 
-          const Matrix along = spectrum.vectors.transpose() * contrasts;
+          const Matrix along = cross(spectrum.vectors, contrasts);
           const Matrix spanned = kept.cwiseProduct(spectrum.values).asDiagonal() * along;
           Eigen::Map<Matrix>(result.linked.row(g).data(), width, count) =
-              spectrum.vectors * Matrix(gap.cwiseSqrt().cwiseInverse().asDiagonal() * spanned);
+              product(spectrum.vectors, Matrix(gap.cwiseSqrt().cwiseInverse().asDiagonal() * spanned));
           if (whole_own) {
-            Eigen::Map<Matrix>(result.own.row(g).data(), count, count) = along.transpose() * spanned;
+            Eigen::Map<Matrix>(result.own.row(g).data(), count, count) = cross(along, spanned);
           } else {
             result.own.row(g) = along.cwiseProduct(spanned).colwise().sum();
           }

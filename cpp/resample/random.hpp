@@ -1,10 +1,12 @@
 // Counter-based random numbers: Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011).
 //
 // The seed is the key and the replication is half of the counter, so a replication's stream does not depend
-// on which thread runs it. The variates use integer arithmetic alone, so they are the same on every platform.
+// on which thread runs it. The discrete variates use integer arithmetic alone, so they are the same on every
+// platform.
 #pragma once
 
 #include <array>
+#include <cstddef>
 #include <cstdint>
 
 namespace panelcraft {
@@ -29,6 +31,9 @@ class RandomStream {
   }
 
   bool chance(double probability) { return bits() < probability * 4294967296.0; }
+
+  // Standard normal. These pass through exp and log, whose last bit can differ between platforms.
+  void normals(double* out, std::ptrdiff_t count);
 
  private:
   void refill() {

@@ -2,8 +2,6 @@
 
 #include <cmath>
 
-#include "resample/random.hpp"
-
 namespace panelcraft {
 namespace {
 
@@ -51,6 +49,10 @@ void Scheme::fill(Index replication, Draw& draw) const {
     return;
   }
   RandomStream random(seed, std::uint64_t(replication));
+  if (kind == Kind::streams) {
+    draw.stream = random;
+    return;
+  }
   draw.multipliers.assign(size, 0.0);
   if (is_wild()) return fill_weights(kind, replication, random, draw.multipliers);
   draw.units.resize(size);

@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "resample/random.hpp"
 #include "support/types.hpp"
 
 namespace panelcraft {
@@ -10,8 +11,9 @@ namespace panelcraft {
 struct Draw {
   std::vector<Code> units;  // those drawn, in order; empty for wild weights and the jackknife
   std::vector<double>
-      multipliers;      // by unit: its wild weight, or how often it was drawn; empty for the jackknife
-  Index left_out = -1;  // by the jackknife
+      multipliers;            // by unit: its wild weight, or how often it was drawn; empty for the jackknife
+  Index left_out = -1;        // by the jackknife
+  RandomStream stream{0, 0};  // for Kind::streams
 };
 
 struct Scheme {
@@ -20,6 +22,7 @@ struct Scheme {
     moving_blocks,      // runs of `block_length` units
     stationary_blocks,  // runs of geometric length with that mean, wrapping round
     jackknife,          // replication r leaves out unit r
+    streams,            // the statistic makes its own data from the replication's stream
     rademacher,
     webb,
     mammen,

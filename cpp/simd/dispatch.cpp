@@ -13,7 +13,7 @@ namespace panelcraft::simd {
 extern const Kernels baseline_kernels;
 
 #ifdef PANELCRAFT_HAS_AVX2
-extern const Kernels avx2_kernels;
+extern const Kernels avx2_kernels, avx512_kernels;
 
 namespace {
 
@@ -29,15 +29,28 @@ bool runs_avx2() {
 #endif
 }
 
-bool baseline_requested() {
+bool runs_avx512() {
+#ifdef _MSC_VER
+  constexpr unsigned kNeeded = 1u << 16 | 1u << 17 | 1u << 28 | 1u << 30 | 1u << 31;  // F, DQ, CD, BW and VL
+  int extended[4];
+  __cpuidex(extended, 7, 0);
+  return (unsigned(extended[1]) & kNeeded) == kNeeded && (_xgetbv(0) & 0xE6) == 0xE6;
+#else
+  return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl");
+#endif
+}
+
+bool is_requested(const char* name) {
   const char* request = std::getenv("PANELCRAFT_SIMD");
-  return request && std::strcmp(request, "baseline") == 0;
+  return request && std::strcmp(request, name) == 0;
 }
 
 }  // namespace
 
 const Kernels& kernels() {
-  static const Kernels& chosen = runs_avx2() && !baseline_requested() ? avx2_kernels : baseline_kernels;
+  static const Kernels& chosen = !runs_avx2() || is_requested("baseline") ? baseline_kernels
+                                 : !runs_avx512() || is_requested("avx2") ? avx2_kernels
+                                                                          : avx512_kernels;
   return chosen;
 }
 

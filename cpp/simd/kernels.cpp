@@ -41,51 +41,53 @@ void combine(const double* const* columns, const double* factors, Size width, Si
   }
 }
 
+template <int Count>
+void accumulate_columns(const double* const* columns, const double* factors, Size count, double* out) {
+  const double* own[Count];
+  Wide wide[Count];
+  for (int c = 0; c < Count; ++c) own[c] = columns[c], wide[c] = splat_wide(factors[c]);
+  Size i = 0;
+  for (; i + kWide <= count; i += kWide) {
+    Wide sum = load_wide(out + i);
+    for (int c = 0; c < Count; ++c) sum = multiply_add(load_wide(own[c] + i), wide[c], sum);
+    store(out + i, sum);
+  }
+  for (; i < count; ++i) {
+    double sum = out[i];
+    for (int c = 0; c < Count; ++c) sum += own[c][i] * factors[c];
+    out[i] = sum;
+  }
+}
+
 void accumulate(const double* const* columns, const double* factors, Size width, Size count, double* out) {
   Size j = 0;
-  for (; j + 4 <= width; j += 4) {
-    const double *a = columns[j], *b = columns[j + 1], *c = columns[j + 2], *d = columns[j + 3];
-    const Quad fa = splat(factors[j]), fb = splat(factors[j + 1]), fc = splat(factors[j + 2]),
-               fd = splat(factors[j + 3]);
-    Size i = 0;
-    for (; i + 4 <= count; i += 4) {
-      const Quad half = multiply_add(load(b + i), fb, multiply_add(load(a + i), fa, load(out + i)));
-      store(out + i, multiply_add(load(d + i), fd, multiply_add(load(c + i), fc, half)));
-    }
-    for (; i < count; ++i)
-      out[i] += a[i] * factors[j] + b[i] * factors[j + 1] + c[i] * factors[j + 2] + d[i] * factors[j + 3];
-  }
-  for (; j < width; ++j) {
-    const double* a = columns[j];
-    const Quad factor = splat(factors[j]);
-    Size i = 0;
-    for (; i + 4 <= count; i += 4) store(out + i, multiply_add(load(a + i), factor, load(out + i)));
-    for (; i < count; ++i) out[i] += a[i] * factors[j];
-  }
+  for (; j + 8 <= width; j += 8) accumulate_columns<8>(columns + j, factors + j, count, out);
+  for (; j + 4 <= width; j += 4) accumulate_columns<4>(columns + j, factors + j, count, out);
+  for (; j < width; ++j) accumulate_columns<1>(columns + j, factors + j, count, out);
 }
 
 template <int Left, int Right>
 void add_dot_block(const double* const* left, const double* const* right, Size count, double* out,
                    Size stride) {
-  Quad sums[Right][Left];
+  Wide sums[Right][Left];
   for (auto& row : sums) {
-    for (Quad& sum : row) sum = splat(0);
+    for (Wide& sum : row) sum = splat_wide(0);
   }
-  for (Size i = 0; i < count; i += 4) {
-    Quad shared[Right];
-    for (int b = 0; b < Right; ++b) shared[b] = load(right[b] + i);
+  for (Size i = 0; i < count; i += kWide) {
+    Wide shared[Right];
+    for (int b = 0; b < Right; ++b) shared[b] = load_wide(right[b] + i);
     for (int a = 0; a < Left; ++a) {
-      const Quad own = load(left[a] + i);
+      const Wide own = load_wide(left[a] + i);
       for (int b = 0; b < Right; ++b) sums[b][a] = multiply_add(own, shared[b], sums[b][a]);
     }
   }
   for (int b = 0; b < Right; ++b) {
     if constexpr (Left == 4) {
-      transpose(sums[b][0], sums[b][1], sums[b][2], sums[b][3]);
-      store(out + b * stride,
-            load(out + b * stride) + ((sums[b][0] + sums[b][1]) + (sums[b][2] + sums[b][3])));
+      Quad w = folded(sums[b][0]), x = folded(sums[b][1]), y = folded(sums[b][2]), z = folded(sums[b][3]);
+      transpose(w, x, y, z);
+      store(out + b * stride, load(out + b * stride) + ((w + x) + (y + z)));
     } else {
-      for (int a = 0; a < Left; ++a) out[a + b * stride] += total(sums[b][a]);
+      for (int a = 0; a < Left; ++a) out[a + b * stride] += total(folded(sums[b][a]));
     }
   }
 }
@@ -94,6 +96,10 @@ template <int Left>
 void add_dot_rows(const double* const* left, const double* const* right, Size right_count, Size count,
                   double* out, Size stride) {
   Size b = 0;
+  if constexpr (kWide == 8) {  // which comes with twice the registers
+    for (; b + 4 <= right_count; b += 4)
+      add_dot_block<Left, 4>(left, right + b, count, out + b * stride, stride);
+  }
   for (; b + 3 <= right_count && b + 4 != right_count; b += 3)
     add_dot_block<Left, 3>(left, right + b, count, out + b * stride, stride);
   for (; b + 2 <= right_count; b += 2)

@@ -103,7 +103,7 @@ struct Kernels {
                 double* out);
 };
 
-// The best variant for this processor, or the baseline if PANELCRAFT_SIMD=baseline.
+// The best variant for this processor, unless PANELCRAFT_SIMD asks for "baseline" or "avx2".
 const Kernels& kernels();
 
 }  // namespace panelcraft::simd

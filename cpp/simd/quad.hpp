@@ -4,7 +4,10 @@
 // sets would be merged by the linker, and baseline code could end up running AVX instructions.
 #pragma once
 
-#if defined(__AVX2__)
+#if defined(__AVX512F__)
+#include <immintrin.h>
+#define PANELCRAFT_INSTRUCTIONS "avx512"
+#elif defined(__AVX2__)
 #include <immintrin.h>
 #define PANELCRAFT_INSTRUCTIONS "avx2"
 #elif defined(__SSE2__) || defined(_M_X64)
@@ -132,6 +135,43 @@ inline void transpose(Quad& a, Quad& b, Quad& c, Quad& d) {
   c = {firsts(w.high, x.high), firsts(y.high, z.high)};
   d = {seconds(w.high, x.high), seconds(y.high, z.high)};
 }
+
+#endif
+
+// The widest vector there is, for the kernels that are bound by arithmetic. It divides kRowMultiple.
+#if defined(__AVX512F__)
+
+struct Wide {
+  __m512d v;
+};
+constexpr int kWide = 8;
+constexpr __mmask8 kAll = 0xFF;  // gcc's unmasked forms trip its own warnings
+inline Wide load_wide(const double* p) { return {_mm512_loadu_pd(p)}; }
+inline void store(double* p, Wide a) { _mm512_storeu_pd(p, a.v); }
+inline Wide splat_wide(double x) { return {_mm512_set1_pd(x)}; }
+inline Wide operator+(Wide a, Wide b) { return {_mm512_add_pd(a.v, b.v)}; }
+inline Wide operator-(Wide a, Wide b) { return {_mm512_sub_pd(a.v, b.v)}; }
+inline Wide operator*(Wide a, Wide b) { return {_mm512_mul_pd(a.v, b.v)}; }
+inline Wide multiply_add(Wide a, Wide b, Wide c) { return {_mm512_fmadd_pd(a.v, b.v, c.v)}; }
+inline Wide maximum(Wide a, Wide b) { return {_mm512_maskz_max_pd(kAll, a.v, b.v)}; }
+inline Wide one_if_at_most(Wide a, Wide b) {
+  return {_mm512_maskz_mov_pd(_mm512_cmp_pd_mask(a.v, b.v, _CMP_LE_OQ), splat_wide(1).v)};
+}
+inline Wide low_bits_as_exponent(Wide a) {
+  return {_mm512_castsi512_pd(_mm512_maskz_slli_epi64(kAll, _mm512_castpd_si512(a.v), 52))};
+}
+inline Quad folded(Wide a) {
+  return {
+      _mm256_add_pd(_mm512_maskz_extractf64x4_pd(kAll, a.v, 0), _mm512_maskz_extractf64x4_pd(kAll, a.v, 1))};
+}
+
+#else
+
+using Wide = Quad;
+constexpr int kWide = 4;
+inline Wide load_wide(const double* p) { return load(p); }
+inline Wide splat_wide(double x) { return splat(x); }
+inline Quad folded(Wide a) { return a; }
 
 #endif
 

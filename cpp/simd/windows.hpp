@@ -1,4 +1,5 @@
-// Smoothing kernels on four points at once. A part of kernels.cpp, with internal linkage: see quad.hpp.
+// Smoothing kernels on a vector of points at once. A part of kernels.cpp, with internal linkage: see
+// quad.hpp.
 #pragma once
 
 #include "simd/kernels.hpp"
@@ -11,24 +12,28 @@ constexpr double kLogTwo = 0.6931471805599453;
 
 constexpr double taylor_term(int power) { return power == 0 ? 1 : taylor_term(power - 1) * kLogTwo / power; }
 
-template <int Power, int Degree>
-inline Quad taylor_tail(Quad f) {
+template <int Power, int Count>
+inline void horner(const Wide* f, Wide* sums) {
   constexpr double term = taylor_term(Power);
-  if constexpr (Power == Degree) {
-    return splat(term);
-  } else {
-    return multiply_add(taylor_tail<Power + 1, Degree>(f), f, splat(term));
-  }
+  for (int c = 0; c < Count; ++c) sums[c] = multiply_add(sums[c], f[c], splat_wide(term));
+  if constexpr (Power > 0) horner<Power - 1, Count>(f, sums);
 }
 
-// 2^t for t <= 0, as 2^n 2^f with |f| <= 1/2. The error is 7e-9 at degree 7, and rounding at degree 12.
-template <int Degree>
-inline Quad power_of_two(Quad t) {
-  const Quad shift =
-      splat(6755399441055744.0 + 1023);  // adding 1.5 * 2^52 rounds, and leaves n in the low bits
-  t = maximum(t, splat(-1023));          // whose exponent field is zero
-  const Quad rounded = t + shift;
-  return taylor_tail<0, Degree>(t - (rounded - shift)) * low_bits_as_exponent(rounded);
+// Replaces `Count` vectors of t <= 0 by 2^t, as 2^n 2^f with |f| <= 1/2. The error is 7e-9 at degree 7, and
+// rounding at degree 12. The vectors go in step, since each one's chain of products is long.
+template <int Degree, int Count>
+inline void raise_two(double* values) {
+  constexpr double top = taylor_term(Degree);
+  const Wide shift =
+      splat_wide(6755399441055744.0 + 1023);  // adding 1.5 * 2^52 rounds, and leaves n in the low bits
+  Wide f[Count], scales[Count], sums[Count];
+  for (int c = 0; c < Count; ++c) {
+    const Wide t = maximum(load_wide(values + c * kWide), splat_wide(-1023)),
+               rounded = t + shift;  // -1023 gives zero
+    f[c] = t - (rounded - shift), scales[c] = low_bits_as_exponent(rounded), sums[c] = splat_wide(top);
+  }
+  horner<Degree - 1, Count>(f, sums);
+  for (int c = 0; c < Count; ++c) store(values + c * kWide, sums[c] * scales[c]);
 }
 
 // A positive `Dimensions` is the window's, known while compiling.
@@ -36,28 +41,29 @@ template <int Degree, int Dimensions>
 void weigh_gaussian(const Window& window, const double* centre, const double* points, Size stride, Size count,
                     double* out) {
   const Size dimensions = Dimensions ? Dimensions : window.dimensions;
-  const double* const inverses = window.inverse_bandwidths;
-  for (Size i = 0; i < count; i += 4) {
-    Quad squares = splat(0);
+  const double* inverses = window.inverse_bandwidths;
+  double own[2][Dimensions + 1];  // which no store to `out` can alias
+  for (Size k = 0; k < Dimensions; ++k) own[0][k] = centre[k], own[1][k] = inverses[k];
+  if (Dimensions) centre = own[0], inverses = own[1];
+  for (Size i = 0; i < count; i += kWide) {
+    Wide squares = splat_wide(0);
     for (Size k = 0; k < dimensions; ++k) {
-      const Quad u = (load(points + k * stride + i) - splat(centre[k])) * splat(inverses[k]);
+      const Wide u = (load_wide(points + k * stride + i) - splat_wide(centre[k])) * splat_wide(inverses[k]);
       squares = multiply_add(u, u, squares);
     }
-    store(out + i, squares * splat(-0.5 / kLogTwo));
+    store(out + i, squares * splat_wide(-0.5 / kLogTwo));
   }
-  // Apart from the distances, so that the processor can overlap several of these long chains.
-  for (Size i = 0; i < count; i += 8) {
-    const Quad low = power_of_two<Degree>(load(out + i)), high = power_of_two<Degree>(load(out + i + 4));
-    store(out + i, low), store(out + i + 4, high);
-  }
+  Size i = 0;
+  for (; i + 4 * kWide <= count; i += 4 * kWide) raise_two<Degree, 4>(out + i);
+  for (; i < count; i += kWide) raise_two<Degree, 1>(out + i);
 }
 
 template <Shape Kind>
-inline Quad compact_profile(Quad u) {
-  const Quad zero = splat(0), one = splat(1), size = maximum(u, zero - u);
+inline Wide compact_profile(Wide u) {
+  const Wide zero = splat_wide(0), one = splat_wide(1), size = maximum(u, zero - u);
   if constexpr (Kind == Shape::uniform) return one_if_at_most(size, one);
-  const Quad power = Kind == Shape::triangular ? size : Kind == Shape::tricube ? size * u * u : u * u;
-  const Quad base = maximum(one - power, zero);
+  const Wide power = Kind == Shape::triangular ? size : Kind == Shape::tricube ? size * u * u : u * u;
+  const Wide base = maximum(one - power, zero);
   if constexpr (Kind == Shape::biweight) return base * base;
   return Kind == Shape::triweight || Kind == Shape::tricube ? base * base * base : base;
 }
@@ -66,10 +72,10 @@ template <Shape Kind>
 void weigh_compact(const Window& window, const double* centre, const double* points, Size stride, Size count,
                    double* out) {
   for (Size k = 0; k < window.dimensions; ++k) {
-    const Quad middle = splat(centre[k]), inverse = splat(window.inverse_bandwidths[k]);
-    for (Size i = 0; i < count; i += 4) {
-      const Quad factor = compact_profile<Kind>((load(points + k * stride + i) - middle) * inverse);
-      store(out + i, k == 0 ? factor : factor * load(out + i));
+    const Wide middle = splat_wide(centre[k]), inverse = splat_wide(window.inverse_bandwidths[k]);
+    for (Size i = 0; i < count; i += kWide) {
+      const Wide factor = compact_profile<Kind>((load_wide(points + k * stride + i) - middle) * inverse);
+      store(out + i, k == 0 ? factor : factor * load_wide(out + i));
     }
   }
 }

@@ -1,9 +1,10 @@
 """Panel-data econometrics with a C++ core. The names in `__all__` are the public interface."""
 
-from panelcraft import datasets, kernel
+from panelcraft import cointegration, datasets, kernel, unit_root
 from panelcraft.data.files import read
 from panelcraft.data.panel import Panel
 from panelcraft.errors import ConvergenceError, IdentificationError, InputError, PanelcraftError, PanelcraftWarning
+from panelcraft.models.cointegration.long_run import DOLS, FMOLS
 from panelcraft.models.control.estimator import ControlFunction
 from panelcraft.models.diagnostics.choice import choose_model
 from panelcraft.models.diagnostics.dependence import cross_dependence
@@ -32,6 +33,8 @@ from panelcraft.results.tests import TestResult
 from panelcraft.runtime import __version__, build_info, set_threads
 
 __all__ = [
+    "DOLS",
+    "FMOLS",
     "GMM",
     "LIML",
     "Between",
@@ -61,6 +64,7 @@ __all__ = [
     "__version__",
     "build_info",
     "choose_model",
+    "cointegration",
     "compare_differences",
     "cross_dependence",
     "datasets",
@@ -74,5 +78,6 @@ __all__ = [
     "read",
     "serial_correlation",
     "set_threads",
+    "unit_root",
     "within",
 ]

@@ -212,3 +212,63 @@ def fit_control(
     panel: ControlPanel, instruments: Instruments, options: ControlOptions, /
 ) -> tuple[Codes, Floats, Floats, Floats, Floats, Floats, Floats]: ...
 def control_functions(panel: ControlPanel, controls: Floats, slopes: Floats, options: ControlOptions, /) -> Floats: ...
+
+# series
+class SeriesPanel:
+    def __init__(self, values: Floats, starts: Sequence[int], firsts: Sequence[int], /) -> None: ...
+    def demeaned(self) -> Floats: ...
+
+class SeriesTest:
+    def __call__(self, panel: SeriesPanel, /) -> tuple[Floats, Floats, list[Floats]]: ...
+
+class NullModel:
+    def draw(self, seed: int, replication: int, /) -> Floats: ...
+
+class GaussianNull(NullModel):
+    def __init__(self, shape: SeriesPanel, cumulates: bool, drift: float, curvature: float, /) -> None: ...
+
+class SieveNull(NullModel):
+    def __init__(
+        self, panel: SeriesPanel, orders: Sequence[int], is_stationary: bool, trend: int, is_gaussian: bool, /
+    ) -> None: ...
+
+class SeriesDraws(Statistic):
+    def __init__(self, test: SeriesTest, null: NullModel, width: int, by_unit: bool, /) -> None: ...
+
+def unit_root_test(
+    name: str,
+    trend: int,
+    rule: str,
+    lags: Sequence[int],
+    dfcor: bool,
+    demeans: bool,
+    is_robust: bool,
+    bandwidth: int,
+    convention: str,
+    factors: int,
+    max_factors: int,
+    /,
+) -> SeriesTest: ...
+def adf_residuals(panel: SeriesPanel, trend: int, lags: Sequence[int], /) -> Floats: ...
+
+# cointegration
+class VecmShape:
+    def __init__(self, case: int, order: int, /) -> None: ...
+
+class WesterlundNull(NullModel):
+    def __init__(self, panel: SeriesPanel, trend: int, lags: Sequence[int], leads: Sequence[int], /) -> None: ...
+
+class VecmNull(NullModel):
+    def __init__(
+        self, panel: SeriesPanel, shape: VecmShape, coefficients: Sequence[Floats], is_gaussian: bool, /
+    ) -> None: ...
+
+def equation_test(
+    name: str, trend: int, orders: Sequence[int], bandwidth: int, follows_stata: bool, demeans: bool, /
+) -> SeriesTest: ...
+def johansen_coefficients(panel: SeriesPanel, shape: VecmShape, rank: int, /) -> list[Floats]: ...
+def johansen_test(shape: VecmShape, rank: int, /) -> SeriesTest: ...
+def groen_kleibergen_test(
+    shape: VecmShape, rank: int, common: str, extra_starts: int, max_rounds: int, keeps_details: bool, /
+) -> SeriesTest: ...
+def larsson_lyhagen_test(units: int, shape: VecmShape, rank: int, max_rounds: int, /) -> SeriesTest: ...

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from panelcraft.cli import explore, fit, system
+from panelcraft.cli import explore, fit, series, system
 from panelcraft.cli.common import rendered
 from panelcraft.errors import InputError, PanelcraftError, PanelcraftWarning
 from panelcraft.report.document import printable
@@ -46,6 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     fit.register(commands)
     system.register(commands)
     explore.register(commands)
+    series.register(commands)
     try:
         arguments = parser.parse_args(argv)
         with warnings.catch_warnings(record=True) as advice:

@@ -8,6 +8,7 @@ from typing import Any
 from panelcraft.cli.common import Commands, Fittable, add_command, add_inference, load_data, number_or_word, summary_of
 from panelcraft.data.formula.parser import parse_formula
 from panelcraft.errors import InputError
+from panelcraft.models.cointegration.long_run import DOLS, FMOLS
 from panelcraft.models.control.estimator import ControlFunction
 from panelcraft.models.instruments.gmm import GMM
 from panelcraft.models.instruments.k_class import LIML, Fuller, KClass, TwoSLS
@@ -36,6 +37,8 @@ _MODELS: dict[str, Callable[..., Fittable]] = {
     "fuller": Fuller,
     "kclass": KClass,
     "gmm": GMM,
+    "fmols": FMOLS,
+    "dols": DOLS,
     "lasso": Lasso,
     "control-function": ControlFunction,
 }
@@ -48,7 +51,7 @@ def _switch_or_word(text: str) -> bool | str:
 # By the estimator's keyword. A flag that the chosen model does not take is refused.
 _MODEL_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "effects": ("--effects", {"help": "entity (default), time or twoway"}),
-    "method": ("--method", {"help": "the estimator's variant, for re, cre, ht, vc and control-function"}),
+    "method": ("--method", {"help": "the estimator's variant, for re, cre, ht, vc, control-function, fmols and dols"}),
     "by": ("--by", {"help": "entity or twoway, for vc"}),
     "lag": ("--lag", {"type": int, "help": "the periods that each difference spans, for ld and control-function"}),
     "correlated": ("--correlated", {"metavar": "TERMS", "action": "append", "help": 'for ht, such as "exp + ed"'}),
@@ -71,7 +74,10 @@ _MODEL_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "first_stage": ("--first-stage", {"help": "separate (default) or pooled, for control-function"}),
     "degree": ("--degree", {"type": int, "help": "of the polynomial, for control-function (default: 3)"}),
     "kernel": ("--kernel", {"help": "for control-function (default: gaussian)"}),
-    "bandwidth": ("--bandwidth", {"type": float, "help": "for control-function"}),
+    "bandwidth": ("--bandwidth", {"type": number_or_word, "help": "for control-function, fmols and dols"}),
+    "trend": ("--trend", {"help": "n, c (default) or ct, for fmols and dols"}),
+    "leads": ("--leads", {"type": int, "help": "for dols, with --lags"}),
+    "demean": ("--demean", {"action": "store_true", "help": "subtract each period's mean first, for fmols and dols"}),
     "bias_correction": (
         "--bias-correction",
         {"type": _switch_or_word, "help": "yes, no or moments, for control-function"},
@@ -103,4 +109,6 @@ def _run(arguments: argparse.Namespace) -> Summary:
             raise InputError(f"{flag} does not apply to --model {name}")
         if keyword not in options and keyword in parameters and parameters[keyword].default is inspect.Parameter.empty:
             raise InputError(f"--model {name} needs {flag}")
+    if "lags" in parameters and arguments.lags is not None:  # the model's own, not the covariance's
+        options["lags"], arguments.lags = arguments.lags, None
     return summary_of(estimator(arguments.formula, load_data(arguments), **options), arguments)

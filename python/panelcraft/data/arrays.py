@@ -3,7 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from panelcraft import _core
 from panelcraft.arrays import Floats
+from panelcraft.data.columns import Columns
 from panelcraft.errors import InputError, counted
 
 
@@ -24,10 +26,11 @@ def real_array(name: str, values: ArrayLike, dimensions: tuple[int, ...], rows: 
         )
     if rows is not None and len(array) != rows:
         raise InputError(f"{name} has {counted(len(array), 'row')} where {rows:,} are needed")
-    if array.size and not -1e50 < array.min() <= array.max() < 1e50:
-        row = int(np.argwhere(~(np.abs(np.atleast_1d(array)) < 1e50))[0, 0])
+    if not _core.sums_of_squares(Columns((array.ravel("K"),), array.size).core)[0] < 1e100:
+        row = int(np.argwhere(~(np.abs(np.atleast_1d(array)) < 1e50 / np.sqrt(array.size)))[0, 0])
         raise InputError(
-            f"{name} is missing, infinite or above 1e50 in row {row}, counting from 0; drop or correct such rows"
+            f"{name} is missing, infinite or near 1e50 or beyond in row {row}, counting from 0; drop or correct such "
+            "rows"
         )
     return array
 

@@ -33,6 +33,7 @@ class Table:
             self.index = pd.RangeIndex(len(self._frame))
             self._keys = {name: name for name in self._frame.columns}
         self.rows = len(self.index)
+        self._read_types: dict[str, Any] = {}  # since fetching a column is slow
         if self.rows >= 2**31:
             raise InputError(f"the frame has {self.rows:,} rows; at most 2^31 - 1 are supported")
 
@@ -72,7 +73,7 @@ class Table:
     def precision(self, name: str) -> float:
         """The relative rounding of a column of short floats; zero for any other, and for whole numbers."""
         if isinstance(self._frame, pd.DataFrame):
-            dtype = self.series(name).dtype
+            dtype = self._read_types[name] if name in self._read_types else self.series(name).dtype
             is_short = dtype.kind == "f" and getattr(dtype, "itemsize", 8) < 8
         else:
             is_short = str(self._frame.schema[name]) == "Float32"
@@ -94,7 +95,7 @@ class Table:
     def numbers_or_categories(self, name: str) -> Floats | Groups:
         """Numbers with NaN where missing, or the categories of a categorical or plainly textual column."""
         column = self.series(name)
-        dtype = column.dtype
+        dtype = self._read_types[name] = column.dtype
         if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
             return np.asarray(column.to_numpy(), dtype=np.float64)
         if isinstance(dtype, pd.CategoricalDtype):

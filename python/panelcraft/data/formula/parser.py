@@ -41,6 +41,16 @@ def parse_terms(text: str) -> tuple[Term, ...]:
     return tuple(terms.terms)
 
 
+def parse_variable(text: str) -> Node:
+    """One name or call, such as log(x)."""
+    parser = _FormulaParser(text)
+    node = parser.variable()
+    if parser.sees("+", "-", "~"):
+        parser.fail("expected one variable; give several as a list, and write arithmetic as I(a - b)")
+    parser.finish()
+    return node
+
+
 def parse_effects(text: str) -> tuple[EffectTerm, ...]:
     """The effects part alone."""
     parser = _FormulaParser(text)

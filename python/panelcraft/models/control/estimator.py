@@ -392,7 +392,7 @@ def _unit_tables(
         "instruments": np.count_nonzero(found.selected, axis=1),
         "f": strength.in_levels.ravel(),
         "f_differences": strength.in_differences.ravel(),
-        "uses_index": found.uses_index != 0 if len(found.uses_index) else False,
+        "uses_index": np.repeat(found.uses_index != 0, len(endogenous)) if len(found.uses_index) else False,
         "penalty": found.penalties,
     }
     return pd.DataFrame(found.selected != 0, index, pd.Index(pool, name="instrument")), pd.DataFrame(first_stage, index)

@@ -1,0 +1,157 @@
+"""A panel as one unbroken series per unit, for the methods that treat time series."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelcraft import _core
+from panelcraft.arrays import Floats, Integers, Mask
+from panelcraft.data.formula.evaluate import Context
+from panelcraft.data.formula.parser import parse_formula, parse_variable
+from panelcraft.data.formula.tree import Formula, Node
+from panelcraft.data.panel import require_keys, table_and_keys
+from panelcraft.data.sample import Sample, build_sample
+from panelcraft.data.specification import Names, Specification, name_list
+from panelcraft.errors import InputError, counted, listing
+
+_FEWEST_PERIODS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesData:
+    values: Floats  # by unit and then time, with a column per variable
+    names: tuple[str, ...]
+    units: "pd.Index[Any]"
+    lengths: Integers
+    firsts: Integers  # into `periods`
+    periods: "pd.Index[Any]"
+    dropped_rows: Mapping[str, int]
+
+    @classmethod
+    def of_variables(cls, variables: Names, data: Any, context: Context | None, purpose: str) -> "SeriesData":
+        """Column names, expressions such as "log(x)", or a formula that lists them."""
+        if isinstance(variables, str) and "~" in variables and variables not in table_and_keys(data)[0]:
+            return cls.of_formula(variables, data, context, purpose)
+        if not isinstance(variables, str | list | tuple | pd.Index) or not len(variables):
+            raise InputError(f"{purpose} takes the variable's name first and the Panel second")
+        table, names = table_and_keys(data)[0], name_list("the variables", variables)
+        first, *others = nodes = [Node.column(name) if name in table else parse_variable(name) for name in names]
+        if len(set(nodes)) < (1 if isinstance(variables, str) else len(variables)):
+            raise InputError(f"a variable is listed twice among {listing(variables)}")
+        formula = Formula(", ".join(names), first, tuple((node,) for node in others), intercept=False)
+        return cls.of_sample(series_sample(Specification.of(formula, data, context), purpose), purpose)
+
+    @classmethod
+    def of_formula(cls, formula: str, data: Any, context: Context | None, purpose: str) -> "SeriesData":
+        return cls.of_sample(
+            series_sample(Specification.of(parse_formula(formula), data, context), purpose, True), purpose
+        )
+
+    @classmethod
+    def of_sample(cls, sample: Sample, purpose: str) -> "SeriesData":
+        """The outcome comes first."""
+        keys, design = require_keys(sample.rows.keys, purpose), sample.design
+        calendar, time, order = keys.require_calendar(purpose), keys.require_time(purpose), keys.order
+        lengths = keys.entity.counts.astype(np.int64)
+        ends = np.cumsum(lengths)
+        firsts, lasts = time.codes[order[ends - lengths]], time.codes[order[ends - 1]]
+        columns, chosen = sample.columns, [design.outcome, *design.regressors]
+        values = replace(
+            columns.pick(chosen), selection=order if columns.selection is None else columns.selection[order]
+        ).dense()
+        names = tuple(design.names[j] for j in chosen)
+        series = cls(
+            values, names, keys.entity.labels, lengths, firsts.astype(np.int64), time.labels, dict(sample.dropped_rows)
+        )
+        series.refuse(
+            calendar.positions[lasts] - calendar.positions[firsts] >= lengths,
+            f"{purpose} needs unbroken series, but there is a gap or a missing value inside",
+            f"fill it, or keep one unbroken stretch; if the step is not {calendar.step}, give the Panel step=",
+        )
+        series.require_periods(_FEWEST_PERIODS, purpose, "drop them")
+        for name, column in zip(names, values.T, strict=True):
+            is_flat = np.maximum.reduceat(column, ends - lengths) == np.minimum.reduceat(column, ends - lengths)
+            series.refuse(is_flat, f"{name!r} is constant in", "drop them")
+        return series
+
+    def __len__(self) -> int:
+        return len(self.units)
+
+    @property
+    def starts(self) -> Integers:
+        return np.append(0, np.cumsum(self.lengths))
+
+    @property
+    def core(self) -> _core.SeriesPanel:
+        return _core.SeriesPanel(self.values, self.starts.tolist(), self.firsts.tolist())
+
+    @property
+    def is_balanced(self) -> bool:
+        return bool((self.lengths == len(self.periods)).all())
+
+    @property
+    def period_codes(self) -> Integers:
+        return np.arange(len(self.values)) + np.repeat(self.firsts - self.starts[:-1], self.lengths)
+
+    def common_dates(self, lost: Integers | int, lost_at_end: int = 0) -> int:
+        return max(int((self.firsts + self.lengths).min() - lost_at_end - (self.firsts + lost).max()), 0)
+
+    def demeaned(self) -> "SeriesData":
+        return replace(self, values=self.core.demeaned())
+
+    def side_by_side(self) -> "SeriesData":
+        """A balanced panel as one series, with every unit's variables."""
+        count = len(self.periods)
+        values = self.values.reshape(len(self), count, -1).transpose(1, 0, 2).reshape(count, -1)
+        names = tuple(f"{unit}:{name}" for unit in self.units for name in self.names)
+        return replace(
+            self,
+            values=values,
+            names=names,
+            units=pd.Index(["system"]),
+            lengths=self.lengths[:1],
+            firsts=self.firsts[:1],
+        )
+
+    def refuse(self, failing: Mask, problem: str, way_out: str) -> None:
+        if failing.any():
+            units = f"{counted(int(failing.sum()), 'unit')} ({self.units.name} {listing(self.units[failing])})"
+            raise InputError(f"{problem} {units}; {way_out}")
+
+    def require_periods(self, needed: Integers | int, purpose: str, way_out: str) -> None:
+        short = self.lengths < needed
+        most = int(np.max(np.where(short, needed, 0)))
+        self.refuse(short, f"{purpose} needs {most:,} periods here, and there are too few in", way_out)
+
+    def require_balance(self, purpose: str, alternatives: str) -> None:
+        self.refuse(
+            self.lengths < len(self.periods),
+            f"{purpose} needs a balanced panel, but some of the {len(self.periods):,} periods are lacking in",
+            f"drop them or keep the common periods, or use {alternatives}",
+        )
+
+    def require_units(self, count: int, purpose: str) -> None:
+        if len(self) < count:
+            raise InputError(
+                f"{purpose} needs at least {count} units, and there {'is' if len(self) == 1 else 'are'} {len(self)}; "
+                "add units"
+            )
+
+
+def series_sample(specification: Specification, purpose: str, is_equation: bool = False) -> Sample:
+    formula = specification.formula
+    require_keys(specification.keys, purpose)
+    if formula.effects or formula.endogenous or (is_equation and not (formula.intercept and formula.regressors)):
+        raise InputError(
+            f"{purpose} takes a formula such as 'y ~ x1 + x2'; each unit's constant and trend are set by trend="
+        )
+    sample = build_sample(specification.with_formula(intercept=False))
+    if sample.design.levels:
+        raise InputError(
+            f"{purpose} needs numeric series, but {listing(node.label for node in sample.design.levels)} holds "
+            "categories"
+        )
+    return sample

@@ -1,0 +1,1 @@
+"""Panel cointegration tests and long-run estimates."""

@@ -1,0 +1,137 @@
+"""Long-run slopes of cointegrated series: fully modified and dynamic least squares."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from panelcraft.data.columns import Columns
+from panelcraft.data.formula.evaluate import Context
+from panelcraft.data.formula.tree import EffectTerm, Node
+from panelcraft.data.panel import require_keys
+from panelcraft.data.sample import Sample, SampleEffect
+from panelcraft.data.series import SeriesData, series_sample
+from panelcraft.errors import check_choice, warn
+from panelcraft.inference.regression import ImposedSlopes
+from panelcraft.models.base import Model
+from panelcraft.models.cointegration.equation import Equation, Order
+from panelcraft.models.series.dependence import dependence_check, dependence_notes
+from panelcraft.numerics.transform import within_transform
+from panelcraft.results.base import Dropped
+from panelcraft.results.long_run import LongRunResult, UnitSlopes
+
+_TITLES = {"fmols": "Fully modified OLS", "dols": "Dynamic OLS"}
+
+
+class _LongRunModel(Model):
+    _needs_panel = True
+
+    def __init__(self, formula: str, data: Any, equation: Equation, method: str, context: Context | None) -> None:
+        super().__init__(formula, data, context)
+        check_choice("method", method, ("group_mean", "pooled"))
+        self._equation, self._is_pooled = equation, method == "pooled"
+
+    def fit(self, cov: str | None = None) -> LongRunResult:
+        """Estimate the model.
+
+        Parameters
+        ----------
+        cov
+            "long_run" (the default) uses each unit's long-run variance, and presumes one slope. "dispersion" uses the
+            spread of the units' estimates, so it allows their slopes to differ, and holds its size better.
+        """
+        equation, purpose = self._equation, type(self).__name__
+        sample = series_sample(self._specification, purpose, True)
+        series = SeriesData.of_sample(sample, purpose)
+        slopes = UnitSlopes.of(series.units, equation.run(series, purpose)[1], len(series.names) - 1, self._is_pooled)
+        check = dependence_check(series.demeaned() if equation.demeans else series, 1, 1, equation.demeans)
+        notes = dependence_notes(
+            check, "" if equation.demeans else "demean=True removes a shock that hits all units alike."
+        )
+        for note in notes:
+            warn(note)
+        params, (effects, has_numeric_time) = slopes.combined(), self._deterministic_terms(sample)
+        return LongRunResult(
+            nobs=sample.rows.nobs,
+            df_resid=sample.rows.nobs
+            - len(series) * equation.terms
+            - len(params) * (1 if self._is_pooled else len(series)),
+            dependence=check,
+            _title=f"{_TITLES[equation.method]}, {'pooled' if self._is_pooled else 'group mean'}",
+            _names=series.names[1:],
+            _params=params,
+            _covariance=slopes.covariance(cov),
+            _dropped=Dropped(dict(sample.dropped_rows)),
+            _facts=tuple(
+                fact for fact in equation.facts(series) if fact.key in ("deterministic", "lags", "leads", "bandwidth")
+            ),
+            _notes=tuple(notes),
+            _design=sample.design,
+            _held=ImposedSlopes.of(within_transform(replace(sample, effects=effects)), sample.rows, params),
+            _slopes=slopes,
+            _can_predict=has_numeric_time or equation.trend != "ct",
+        )
+
+    def _deterministic_terms(self, sample: Sample) -> tuple[tuple[SampleEffect, ...], bool]:
+        """As effects, for residuals and predictions, and whether the time column itself can serve as the trend."""
+        keys, count = require_keys(sample.rows.keys, "a trend"), len(sample.rows)
+        time, positions = keys.require_time("a trend"), keys.positions("a trend")
+        is_numeric = time.labels.dtype.kind in "iu" and len(np.unique(np.diff(time.labels))) == 1
+        trend = (time.labels.to_numpy(float)[time.codes] if is_numeric else positions.astype(float),) * (
+            self._equation.trend == "ct"
+        )
+        own = SampleEffect(
+            EffectTerm((Node.column(keys.entity.name),), (Node.column(time.name),) * len(trend)),
+            keys.entity,
+            Columns(trend, count),
+        )
+        shared = SampleEffect(EffectTerm((Node.column(time.name),)), time, Columns((), count))
+        return (own,) * bool(self._equation.terms) + (shared,) * self._equation.demeans, is_numeric
+
+
+class FMOLS(_LongRunModel):
+    """Phillips and Hansen's fully modified least squares in each unit, combined. Spans may differ.
+
+    Parameters
+    ----------
+    method
+        "group_mean" averages the units' slopes, and "pooled" presumes that they are equal.
+    trend, bandwidth, demean
+        As in `panelcraft.cointegration`.
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        method: str = "group_mean",
+        trend: str = "c",
+        bandwidth: int | None = None,
+        demean: bool = False,
+        context: Context | None = None,
+    ) -> None:
+        super().__init__(formula, data, Equation.of("fmols", trend, 0, 0, bandwidth, False, demean), method, context)
+
+
+class DOLS(_LongRunModel):
+    """Least squares in each unit with `lags` and `leads` of the regressors' changes, combined. It is less biased than
+    `FMOLS`.
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        method: str = "group_mean",
+        trend: str = "c",
+        lags: Order = 1,
+        leads: Order = 1,
+        bandwidth: int | None = None,
+        demean: bool = False,
+        context: Context | None = None,
+    ) -> None:
+        super().__init__(
+            formula, data, Equation.of("dols", trend, lags, leads, bandwidth, False, demean), method, context
+        )

@@ -1,0 +1,299 @@
+"""Panel error-correction models whose relations lie within units, fitted by maximum likelihood."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar, Unpack
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from panelcraft import _core
+from panelcraft.arrays import Floats
+from panelcraft.data.arrays import real_array
+from panelcraft.data.series import SeriesData
+from panelcraft.data.specification import Names
+from panelcraft.errors import ConvergenceError, InputError, check_choice, check_count, check_probability, silenced, warn
+from panelcraft.inference.resampling.run import Run
+from panelcraft.inference.resampling.series import Source, drawn_pvalues, failures
+from panelcraft.models.cointegration.johansen import drawn_wording, system_series, trend_notes
+from panelcraft.models.cointegration.vecm import SOURCES, Vecm, gamma_tail, simulated_traces
+from panelcraft.models.series.dependence import dependence_check
+from panelcraft.models.series.options import Drawing, source_of
+from panelcraft.report.document import pvalue_text
+from panelcraft.results.cointegration import PanelVecmResult, RestrictedVecmResult
+
+MAX_ROUNDS = 5000
+R = TypeVar("R", bound=PanelVecmResult)
+
+
+@dataclass(frozen=True, eq=False)
+class _System:
+    purpose: str
+    vecm: Vecm
+    series: SeriesData
+    source: Source
+
+    @classmethod
+    def of(
+        cls,
+        purpose: str,
+        variables: Names,
+        data: Any,
+        vecm: Vecm,
+        options: Drawing,
+        default: str,
+        choices: tuple[str, ...],
+    ) -> "_System":
+        series = system_series(purpose, variables, data, options)
+        vecm.system_statistics(series, purpose)
+        return cls(purpose, vecm, series, source_of(options, default, choices))
+
+    def at_rank(self, rank: int | None, alpha: float, fit: Callable[[int], R]) -> R:
+        """Without a rank, at the first that is not rejected."""
+        check_probability("alpha", alpha)
+        size = len(self.series.names)
+        if rank is not None:
+            if check_count("rank", rank, 0) >= size:
+                raise InputError(f"rank counts each unit's relations, so with {size} variables it must be below {size}")
+            result = fit(int(rank))
+        else:
+            tried: list[R] = []
+            while len(tried) < size and (not tried or tried[-1].pvalue < alpha):
+                with silenced():
+                    tried.append(fit(len(tried)))
+            steps = ", ".join(f"{pvalue_text(own.pvalue)} at rank {own.rank}" for own in tried)
+            ending = " Every rank is rejected, which suggests stationary series." * (tried[-1].pvalue < alpha)
+            result = replace(
+                tried[-1],
+                notes=(*tried[-1].notes, f"The rank was chosen in sequence, with p-values of {steps}.{ending}"),
+            )
+        return result
+
+    def solve(self, test: _core.SeriesTest, series: SeriesData, rank: int) -> tuple[Floats, list[Floats]]:
+        values, _, details = test(series.core)
+        if not np.isfinite(values).all():
+            raise ConvergenceError(
+                f"{self.purpose} did not converge at rank {rank} within {MAX_ROUNDS:,} rounds, as happens when that "
+                "rank is too high for some unit "
+                "or the system is large for its sample; use a lower rank or fewer units"
+            )
+        return values, details
+
+    def draws(
+        self, test: _core.SeriesTest, series: SeriesData, coefficients: Floats, width: int
+    ) -> tuple[Floats, int, list[str]]:
+        null, notes = self.vecm.null(series, self.source, np.split(coefficients, len(series)))
+        draws = self.source.draws(test, null, width)
+        failed, on_failures = failures(draws, f"the iteration did not converge in {MAX_ROUNDS:,} rounds")
+        return draws, failed, notes + on_failures
+
+    def by_variable(self, stacked: Floats, has_restricted: bool) -> pd.DataFrame:
+        """The core lists a restricted term first."""
+        restricted = self.vecm.restricted * has_restricted
+        index = pd.MultiIndex.from_product(
+            [self.series.units, [*self.series.names, *restricted]], names=[self.series.units.name, "variable"]
+        )
+        values = np.roll(
+            stacked.reshape(len(self.series), len(index) // len(self.series), stacked.shape[1]),
+            -len(restricted),
+            axis=1,
+        )
+        return pd.DataFrame(
+            values.reshape(stacked.shape), index, pd.RangeIndex(1, stacked.shape[1] + 1, name="relation")
+        )
+
+    def fields(
+        self,
+        title: str,
+        rank: int,
+        tests: dict[str, tuple[float, float]],
+        logliks: Floats,
+        failed: int,
+        notes: Sequence[str],
+    ) -> dict[str, Any]:
+        return {
+            "name": f"{title} (rank {rank})",
+            "stat": tests["rank"][0],
+            "pvalue": tests["rank"][1],
+            "df": None,
+            "null": f"every unit has {rank} cointegrating relation{'s' * (rank != 1)}",
+            "alternative": "every unit has full rank",
+            "p_source": drawn_wording(self.source),
+            "notes": tuple(dict.fromkeys(notes)),
+            "dependence": dependence_check(self.series, 1, self.vecm.order - 1),
+            "failed": failed,
+            "rank": rank,
+            "loglik": float(logliks[0]),
+            "loglik_full": float(logliks[1]),
+            "_facts": tuple(self.vecm.facts(self.series)),
+            "_units": pd.DataFrame(
+                {"trace": self.vecm.unit_statistics(self.series, self.purpose)[:, 0, rank]}, self.series.units.copy()
+            ),
+            "_table": pd.DataFrame(list(tests.values()), pd.Index(list(tests), name="test"), ["statistic", "p_value"]),
+        }
+
+
+def groen_kleibergen(
+    variables: Names,
+    data: Any,
+    *,
+    case: int = 2,
+    var_order: int = 2,
+    rank: int | None = None,
+    common: str | None = "beta",
+    starts: int = 0,
+    alpha: float = 0.05,
+    **options: Unpack[Drawing],
+) -> RestrictedVecmResult:
+    """Groen and Kleibergen (2003): each unit has its own error-correction model, and the errors of all may correlate.
+
+    `stats` has likelihood ratios for the `rank` against full rank, for `common` vectors given that rank, and for
+    `both`.
+
+    Parameters
+    ----------
+    rank
+        Each unit's number of relations. By default it is the first that is not rejected at `alpha`.
+    common
+        "beta" tests that the units share their vectors, apart from a constant or trend in them; "all" ties that too.
+    starts
+        Further starting points. They find a higher maximum in 1 or 2 samples out of 100.
+    """
+    if common is not None:
+        check_choice("common", common, ("beta", "all"))
+    check_count("starts", starts, 0)
+    system = _System.of("groen_kleibergen", variables, data, Vecm.of(case, var_order), options, "asymptotic", SOURCES)
+    result = system.at_rank(
+        rank, alpha, lambda own: _restricted(system, own, common if own and len(system.series) > 1 else None, starts)
+    )
+    count, size = len(system.series), len(system.series.names)
+    if system.source.is_drawn or len(system.series.periods) > 25 * count * size:
+        return result
+    warn(
+        caution
+        := "The asymptotic p-values should not be believed with so few periods for a system this wide; ask for bootstrap=999."
+    )
+    return replace(result, notes=(caution, *result.notes))
+
+
+def _restricted(system: _System, rank: int, common: str | None, starts: int) -> RestrictedVecmResult:
+    vecm, series, source = system.vecm, system.series, system.source
+
+    def test(ties: str | None, keeps_details: bool = False) -> _core.SeriesTest:
+        return _core.groen_kleibergen_test(vecm.core, rank, ties or "none", starts, MAX_ROUNDS, keeps_details)
+
+    def ratios(logliks: Floats) -> Floats:
+        """Rows of [rank, common, both], from those of [at the rank, at full rank, with common vectors]."""
+        return 2 * (
+            logliks[:, [1]] - logliks[:, [0]]
+            if logliks.shape[1] == 2
+            else logliks[:, [1, 0, 1]] - logliks[:, [0, 2, 2]]
+        )
+
+    logliks, details = system.solve(test(common, True), series, rank)
+    stats, roots = ratios(logliks[None, :])[0], len(series.names) - rank
+    failed, notes = 0, trend_notes(vecm) * (not source.is_drawn)
+    if source.is_drawn:
+        draws, failed, notes = system.draws(test(None), series, details[1], 2)
+        pvalues = drawn_pvalues(stats[:1], ratios(draws), True)
+        if common:
+            draws, lost, more = system.draws(test(common), series, details[7], 3)
+            pvalues, failed, notes = (
+                np.append(pvalues, drawn_pvalues(stats[1:], ratios(draws)[:, 1:], True)),
+                failed + lost,
+                notes + more,
+            )
+    else:
+        mean, variance = len(series) * np.array(vecm.moments("trace", roots))
+        tied = (len(series) - 1) * rank * (roots + len(vecm.restricted) * (common == "all"))
+        laws = np.array([[mean, variance], [tied, 2 * tied], [mean + tied, variance + 2 * tied]])[: len(stats)]
+        pvalues = gamma_tail(stats, *laws.T)
+    keys = ("beta", "beta_errors", "alpha", "alpha_errors")
+    estimates = {
+        prefix + key: system.by_variable(details[first + j], key.startswith("beta"))
+        for prefix, first in (("", 2), ("common_", 8))[: 1 + bool(common)]
+        for j, key in enumerate(keys)
+    }
+    tests = dict(zip(("rank", "common", "both"), zip(stats.tolist(), pvalues.tolist(), strict=True), strict=False))
+    return RestrictedVecmResult(
+        **system.fields("Groen-Kleibergen panel VECM", rank, tests, logliks, failed, notes),
+        loglik_common=float(logliks[2]) if common else math.nan,
+        _estimates=estimates,
+        _path=details[0][:, 0],
+    )
+
+
+def groen_kleibergen_critical_values(
+    units: int,
+    dimension: int,
+    *,
+    case: int = 2,
+    levels: ArrayLike = (0.9, 0.95, 0.99),
+    periods: int = 500,
+    reps: int = 20_000,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> "pd.Series[float]":
+    """Quantiles of the rank test's limit: the sum of `units` trace statistics, each on `dimension` = k - rank random
+    walks.
+    """
+    vecm, quantiles = Vecm.of(case, 1), np.atleast_1d(real_array("levels", levels, (0, 1)))
+    for level in quantiles.tolist():
+        check_probability("levels", level)
+    lengths = np.full(
+        check_count("units", units, 1),
+        check_count("periods", periods, vecm.periods_needed(check_count("dimension", dimension, 1)) + 1),
+    )
+    sums = simulated_traces(vecm, lengths, dimension, Run.of("streams", 1, reps, seed, progress), False)[:, 0]
+    return pd.Series(np.nanquantile(sums, quantiles), pd.Index(quantiles, name="level"), name="critical_value")
+
+
+def larsson_lyhagen(
+    variables: Names,
+    data: Any,
+    *,
+    case: int = 2,
+    var_order: int = 2,
+    rank: int | None = None,
+    alpha: float = 0.05,
+    **options: Unpack[Drawing],
+) -> PanelVecmResult:
+    """Larsson and Lyhagen (2007): relations lie within units, but each may move any unit, and the short run is free.
+
+    The likelihood ratio is against the unrestricted system. Its bootstrap is our own design. `rank` is as in
+    `groen_kleibergen`.
+    """
+    system = _System.of("larsson_lyhagen", variables, data, Vecm.of(case, var_order), options, "bootstrap", SOURCES[1:])
+    return system.at_rank(rank, alpha, lambda own: _block_diagonal(system, own))
+
+
+def _block_diagonal(system: _System, rank: int) -> PanelVecmResult:
+    vecm, series, stacked = system.vecm, system.series, system.series.side_by_side()
+    count, size, restricted = len(series), len(series.names), len(vecm.restricted)
+    test = _core.larsson_lyhagen_test(count, vecm.core, rank, MAX_ROUNDS)
+    logliks, (path, beta, coefficients) = system.solve(test, stacked, rank)
+    draws, failed, notes = system.draws(test, stacked, coefficients, 2)
+    stat = 2 * float(logliks[1] - logliks[0])
+    tests = {"rank": (stat, float(drawn_pvalues(stat, 2 * (draws[:, 1] - draws[:, 0]), True)))}
+
+    rows = restricted + np.arange(count * size).reshape(count, size)
+    own = np.array([beta[[*range(restricted), *rows[i]], i * rank : (i + 1) * rank] for i in range(count)])
+    normalised = own @ np.linalg.pinv(own[:, restricted : restricted + rank])
+    # With the identity atop each unit's beta, alpha is the coefficients on those levels.
+    loadings = coefficients[len(coefficients) - len(beta) + rows[:, :rank].ravel()].T
+    alpha = system.by_variable(loadings, False).set_axis(
+        [f"{r + 1} of {unit}" for unit in series.units for r in range(rank)], axis=1
+    )
+    estimates = {"beta": system.by_variable(np.concatenate(normalised), True), "alpha": alpha}
+    fields = system.fields(
+        "Larsson-Lyhagen panel VECM",
+        rank,
+        tests,
+        logliks,
+        failed,
+        [*notes, "The bootstrap is this library's own design."],
+    )
+    fields["alternative"] = "the system of all units is unrestricted"
+    return PanelVecmResult(**fields, _estimates=estimates, _path=path[:, 0])

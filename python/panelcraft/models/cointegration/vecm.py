@@ -1,0 +1,158 @@
+"""What the error-correction systems share: their shape, their limiting moments, and their fitted null models."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from panelcraft import _core
+from panelcraft.arrays import Floats, Integers
+from panelcraft.data.series import SeriesData
+from panelcraft.errors import InputError, check_count, counted, warn
+from panelcraft.inference.resampling.run import Run
+from panelcraft.inference.resampling.series import Source, gaussian_null, require_common_dates
+from panelcraft.inference.tables import table
+from panelcraft.models.series.terms import series_facts
+from panelcraft.report.document import Fact
+
+SOURCES = ("asymptotic", "simulated", "bootstrap")
+_CASES = {
+    1: "none",
+    2: "a constant in the relations",
+    3: "a free constant",
+    4: "a free constant, and a trend in the relations",
+    5: "a free constant and trend",
+}
+_MOMENT_DRAWS, _BATCH = 20_000, 20
+
+
+@dataclass(frozen=True)
+class Vecm:
+    case: int
+    order: int
+
+    @classmethod
+    def of(cls, case: int, var_order: int) -> "Vecm":
+        if check_count("case", case, 1) > 5:
+            raise InputError(f"case must be one of Johansen's, 1 to 5, not {case}")
+        return cls(int(case), check_count("var_order", var_order, 1))
+
+    @property
+    def core(self) -> _core.VecmShape:
+        return _core.VecmShape(self.case, self.order)
+
+    @property
+    def restricted(self) -> list[str]:
+        return {2: ["Intercept"], 4: ["trend"]}.get(self.case, [])
+
+    def periods_needed(self, variables: int) -> int:
+        """With fewer, some combination of the residuals can be made zero, and the likelihood is unbounded."""
+        return self.order + variables * (self.order + 1) + self.case // 2
+
+    def unit_statistics(self, series: SeriesData, purpose: str) -> Floats:
+        """Units x [trace, maximum eigenvalue, eigenvalue] x rank."""
+        series.require_periods(
+            self.periods_needed(len(series.names)), purpose, "use a smaller var_order or fewer variables, or drop them"
+        )
+        units = _core.johansen_test(self.core, -1)(series.core)[1]
+        series.refuse(
+            ~np.isfinite(units.sum(axis=1)),
+            "the variables or their changes are collinear in",
+            "drop those units, or a variable",
+        )
+        return units.reshape(len(series), 3, -1)
+
+    def system_statistics(self, series: SeriesData, purpose: str) -> Floats:
+        """Those of all units side by side, once it is clear that such a system can be fitted."""
+        series.require_balance(purpose, "johansen, which takes each unit's own span")
+        self.unit_statistics(series, purpose)
+        periods, size = len(series.periods), len(series.names)
+        if periods < self.periods_needed(len(series) * size):
+            most = (periods - self.periods_needed(0)) // (size * (self.order + 1))
+            raise InputError(
+                f"{purpose} needs {self.periods_needed(len(series) * size):,} periods for "
+                f"{counted(len(series), 'unit')}, or its likelihood is unbounded; "
+                f"with {periods:,} the largest feasible N is {most}, and useful power needs far fewer: take a subset, "
+                "or use johansen"
+            )
+        system = _core.johansen_test(self.core, -1)(series.side_by_side().core)[1]
+        if not np.isfinite(system).all():
+            raise InputError(
+                f"{purpose} finds the units' series collinear with one another, as when all share one variable; drop "
+                "it, or use johansen"
+            )
+        return system.reshape(3, -1)
+
+    def moments(self, statistic: str, dimension: int) -> tuple[float, float]:
+        """The limiting mean and variance with this many unit roots, from Doornik's (1998) response surfaces."""
+        rows = table("johansen_gamma_doornik", case=str(self.case), test=statistic).set_index("moment")
+        terms = [dimension**2, dimension, dimension**0.5, 1, dimension == 1, dimension == 2]
+        mean, variance = (
+            rows.loc[["mean", "variance"], ["d2", "d", "sqrt_d", "const", "is_d1", "is_d2"]].to_numpy() @ terms
+        )
+        return float(mean), float(variance)
+
+    def null(
+        self, series: SeriesData, source: Source, coefficients: Sequence[Floats] | int
+    ) -> tuple[_core.NullModel, list[str]]:
+        """The model with these coefficients, or each unit's own at this rank, and any warning about it."""
+        if source.kind == "bootstrap":
+            require_common_dates(series, self.order)
+        fitted = (
+            _core.johansen_coefficients(series.core, self.core, coefficients)
+            if isinstance(coefficients, int)
+            else coefficients
+        )
+        notes = []
+        if (root := self._largest_root(np.array(fitted))) > 1 + 1e-6:
+            notes.append(
+                f"A model that was fitted under the null is explosive (a root of {root:.4g}), so its draws may "
+                "mislead; try another case or var_order."
+            )
+            warn(notes[0])
+        return _core.VecmNull(series.core, self.core, fitted, source.kind == "simulated"), notes
+
+    def facts(self, series: SeriesData) -> list[Fact]:
+        return [
+            *series_facts(series, f"{_CASES[self.case]} (case {self.case})"),
+            Fact("var_order", "Lags in levels", self.order),
+        ]
+
+    def _largest_root(self, coefficients: Floats) -> float:
+        count, _, k = coefficients.shape
+        first = (self.case - 1) // 2
+        # In levels, A_j = G_j - G_(j-1), with G_0 = -(I + Pi) and G_p = 0.
+        steps = np.concatenate(
+            [
+                -np.eye(k) - coefficients[:, -k:],
+                coefficients[:, first : first + k * (self.order - 1)],
+                np.zeros((count, k, k)),
+            ],
+            axis=1,
+        )
+        companion = np.tile(np.eye(k * self.order, k=k), (count, 1, 1))
+        companion[:, :, :k] = steps[:, k:] - steps[:, :-k]
+        return float(np.abs(np.linalg.eigvals(companion)).max())
+
+
+def gamma_tail(stats: Floats | float, mean: Floats | float, variance: Floats | float) -> Floats:
+    from scipy import special
+
+    return np.asarray(special.gammaincc(mean**2 / variance, np.maximum(stats, 0) * mean / variance))
+
+
+def simulated_traces(vecm: Vecm, lengths: Integers, dimension: int, run: Run, by_unit: bool) -> Floats:
+    """[trace, maximum eigenvalue] at rank 0 on random walks: by unit, or summed over the units."""
+    null = gaussian_null(lengths, np.zeros_like(lengths), dimension, case=vecm.case)
+    return Source("simulated", run).draws(
+        _core.johansen_test(vecm.core, 0), null, 2 * len(lengths) if by_unit else 2, by_unit
+    )
+
+
+@lru_cache(maxsize=256)
+def simulated_moments(vecm: Vecm, length: int, dimension: int, seed: int) -> Floats:
+    """[mean, variance] x [trace, maximum eigenvalue]. Each length has its own stream, or their errors would add up."""
+    run = Run("streams", 1, _MOMENT_DRAWS // _BATCH, (seed + (length << 40)) % 2**64)
+    draws = simulated_traces(vecm, np.full(_BATCH, length), dimension, run, True).reshape(-1, 2, _BATCH)
+    return np.array([np.nanmean(draws, axis=(0, 2)), np.nanvar(draws, axis=(0, 2))])

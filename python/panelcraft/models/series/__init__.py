@@ -1,0 +1,1 @@
+"""What the unit-root and cointegration tests share."""

@@ -1,0 +1,217 @@
+"""Tests that combine the units' own p-values."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from panelcraft.arrays import Floats, Integers
+from panelcraft.errors import InputError, check_choice, check_flag
+from panelcraft.inference.resampling.series import Source
+from panelcraft.inference.tables import table
+from panelcraft.models.series.options import Drawing
+from panelcraft.models.unit_root.setup import SOME_STATIONARY, Lags, Setup, Verdict
+from panelcraft.results.unit_root import UnitRootResult
+
+SOURCES = ("simulated", "mackinnon1994", "bootstrap")
+COMBINATIONS = ("P", "Pm", "Z", "L")
+
+
+@dataclass(frozen=True, eq=False)
+class UnitPvalues:
+    """From rows of the units' t-ratios to their p-values, as normal quantiles so that both tails keep their digits."""
+
+    laws: list[tuple[Integers, Floats]] | None  # None for MacKinnon's surfaces
+    trend: str
+    clamps: bool = True
+
+    @classmethod
+    def of(cls, setup: Setup, source: Source, trend: str, clamps: bool, **changes: Any) -> "UnitPvalues":
+        check_flag("clamp", clamps)
+        if setup.options.get("reps") is not None and source.kind != "bootstrap":
+            raise InputError("the number of draws behind each unit's p-value is fixed; leave out reps=")
+        return cls(None if source.kind == "mackinnon1994" else setup.unit_laws(source, **changes), trend, clamps)
+
+    def __call__(self, t: Floats) -> Floats:
+        from scipy import special
+
+        if self.laws is not None:
+            pvalues = np.empty_like(t)
+            for units, law in self.laws:
+                pvalues[:, units] = (np.searchsorted(law[:, 0], t[:, units], "right") + 0.5) / (len(law) + 1)
+            return np.asarray(special.ndtri(pvalues))
+        row = table("mackinnon1994_tau", det=self.trend).iloc[0]
+        t = t.clip(row["tau_min"], row["tau_max"]) if self.clamps else t
+        small, large = (
+            np.polyval(row[names].to_numpy(float), t) for names in (["s2", "s1", "s0"], ["l3", "l2", "l1", "l0"])
+        )
+        return np.where(t <= row["tau_star"], small, large)
+
+    def wording(self, source: Source) -> str:
+        if self.laws is None:
+            return "unit p-values from MacKinnon (1994)"
+        return f"unit p-values simulated with {len(self.laws[0][1]):,} draws, seed {source.run.seed}"
+
+    def of_data(self, setup: Setup) -> Floats:
+        from scipy import special
+
+        return np.asarray(special.ndtr(self(setup.unit_stats[None, :])[0]))
+
+
+def combine_quantiles(z: Floats) -> Floats:
+    """Rows of [P, Pm, Z, L*]."""
+    from scipy import special
+
+    count, logs = z.shape[1], special.log_ndtr(z)
+    fisher = -2 * logs.sum(axis=1)
+    logit = math.sqrt(3 * (5 * count + 4) / (math.pi**2 * count * (5 * count + 2))) * (logs - special.log_ndtr(-z)).sum(
+        axis=1
+    )
+    return np.column_stack(
+        [fisher, (fisher - 2 * count) / (2 * math.sqrt(count)), z.sum(axis=1) / math.sqrt(count), logit]
+    )
+
+
+def combined_verdict(setup: Setup, source: Source, pvalues: UnitPvalues, reported: str) -> Verdict:
+    from scipy import special
+
+    count = len(setup.series)
+
+    def tails(stats: Floats) -> Floats:
+        return np.array(
+            [
+                special.chdtrc(2 * count, stats[0]),
+                special.ndtr(-stats[1]),
+                special.ndtr(stats[2]),
+                special.stdtr(5 * count + 4, stats[3]),
+            ]
+        )
+
+    law = {
+        "P": f"chi2({2 * count})",
+        "Pm": "normal, upper tail",
+        "Z": "normal, lower tail",
+        "L": f"t({5 * count + 4}), lower tail",
+    }[reported]
+    wording = f"{law}; {pvalues.wording(source)}"
+    return setup.judge(
+        _panel_source(source),
+        lambda t: combine_quantiles(pvalues(t)),
+        tails,
+        wording,
+        by_unit=True,
+        rejects_above=np.array([1.0, 1, 0, 0]),
+    )
+
+
+def fisher(
+    variable: str,
+    data: Any,
+    *,
+    trend: str = "c",
+    lags: Lags = None,
+    max_lags: int | None = None,
+    dfcor: bool = True,
+    combine: str = "Z",
+    clamp: bool = True,
+    **options: Unpack[Drawing],
+) -> UnitRootResult:
+    """Combinations of the units' ADF p-values (Maddala and Wu, 1999; Choi, 2001). `stats` has all four.
+
+    The units' p-values are simulated by default. p_source="mackinnon1994" takes asymptotic ones, whose errors add up.
+
+    Parameters
+    ----------
+    combine
+        The one to report: Fisher's "P", its standardised form "Pm", the inverse normal "Z", or the logit "L".
+    clamp
+        Whether t-ratios are held within the range where MacKinnon's polynomials are valid. plm does not.
+    """
+    combine = "L" if combine == "L*" else combine
+    check_choice("combine", combine, COMBINATIONS)
+    setup = Setup.of("fisher", "adf", variable, data, trend, lags, max_lags, options, dfcor=dfcor)
+    source = setup.source("simulated", SOURCES)
+    pvalues, count = UnitPvalues.of(setup, source, trend, clamp), len(setup.series)
+    verdict = combined_verdict(setup, source, pvalues, combine)
+    result = setup.result(
+        f"Fisher-type ADF unit-root test ({combine})",
+        verdict,
+        COMBINATIONS,
+        SOME_STATIONARY,
+        reported=COMBINATIONS.index(combine),
+        cautions=asymptotic_cautions(setup, source),
+        units={"p_value": pvalues.of_data(setup)},
+    )
+    return (
+        result if source.kind == "bootstrap" else replace(result, df={"P": 2 * count, "L": 5 * count + 4}.get(combine))
+    )
+
+
+def simes(
+    variable: str,
+    data: Any,
+    *,
+    trend: str = "c",
+    lags: Lags = None,
+    max_lags: int | None = None,
+    dfcor: bool = True,
+    clamp: bool = True,
+    **options: Unpack[Drawing],
+) -> UnitRootResult:
+    """Simes's (1986) test on the units' ADF p-values. It allows correlated units, and is best at finding a few
+    stationary ones.
+
+    `unit_results` says which they are, by Hommel's adjusted p-values. The options are those of `fisher`.
+    """
+    from scipy import special
+
+    setup = Setup.of("simes", "adf", variable, data, trend, lags, max_lags, options, dfcor=dfcor)
+    source = setup.source("simulated", SOURCES)
+    pvalues, count = UnitPvalues.of(setup, source, trend, clamp), len(setup.series)
+
+    def statistic(t: Floats) -> Floats:
+        return np.asarray(
+            np.min(np.sort(special.ndtr(pvalues(t))) * count / np.arange(1, count + 1), axis=1, keepdims=True)
+        )
+
+    verdict = setup.judge(
+        _panel_source(source), statistic, np.asarray, f"Simes's inequality; {pvalues.wording(source)}", by_unit=True
+    )
+    own = pvalues.of_data(setup)
+    units = {"p_value": own, "adjusted_p_value": _hommel(own)}
+    return setup.result(
+        "Simes unit-root test",
+        verdict,
+        ["Simes"],
+        SOME_STATIONARY,
+        assumes_independence=False,
+        cautions=asymptotic_cautions(setup, source),
+        units=units,
+    )
+
+
+def _hommel(pvalues: Floats) -> Floats:
+    """For each unit, the largest Simes p-value of any set that holds it. Of one size, that is with the largest others."""
+    order = np.argsort(pvalues)
+    ranked = pvalues[order]
+    adjusted = ranked.copy()
+    for size in range(2, len(ranked) + 1):
+        of_others = np.min(size * ranked[1 - size :] / np.arange(2, size + 1))
+        adjusted = np.maximum(adjusted, np.minimum(size * np.minimum(ranked, ranked[-size]), of_others))
+    return np.asarray(adjusted[np.argsort(order)])
+
+
+def _panel_source(source: Source) -> Source:
+    """Here it is the units' p-values that are simulated, not their combination."""
+    return source if source.kind == "bootstrap" else replace(source, kind="table")
+
+
+def asymptotic_cautions(setup: Setup, source: Source) -> list[str]:
+    is_doubtful = source.kind == "mackinnon1994" and (
+        setup.has_rule or setup.series.lengths.min() < 5 * len(setup.series)
+    )
+    return [
+        "Asymptotic unit p-values reject too often with this many units for the periods, or with a lag rule; use "
+        "p_source='simulated'."
+    ] * bool(is_doubtful)

@@ -1,0 +1,342 @@
+"""One unit-root test on one variable: its checked options, its statistic, and its draws."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelcraft import _core
+from panelcraft.arrays import Floats, Integers
+from panelcraft.data.series import SeriesData
+from panelcraft.errors import InputError, check_choice, check_count, check_flag, counted, listing, warn
+from panelcraft.inference.resampling.run import Run
+from panelcraft.inference.resampling.series import Source, drawn_pvalues, failures, gaussian_null, require_common_dates
+from panelcraft.models.series.dependence import dependence_check, dependence_notes
+from panelcraft.models.series.options import Drawing, check_options, source_of
+from panelcraft.models.series.terms import TRENDS, series_facts, trend_terms
+from panelcraft.report.document import Fact
+from panelcraft.results.unit_root import UnitRootResult
+
+Lags = int | str | Sequence[int] | Mapping[Any, int] | None
+UNIT_ROOTS = "every unit has a unit root"
+ALL_STATIONARY, SOME_STATIONARY = "the units are stationary, with one root", "some units are stationary"
+ANY_SPAN = "ips, fisher, simes, hadri or chang, which take each unit's own span"
+_ROBUST = "cips, breitung(robust=True), simes, gniv, panic and any test with bootstrap= remain valid."
+_UNIT_DRAWS, _FEWER_UNIT_DRAWS, _FEW_SHAPES, _BATCH = 100_000, 20_000, 4, 50
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A statistic of the core."""
+
+    test: str
+    trend: int
+    rule: str
+    lags: tuple[int, ...]  # by unit: the order, or the rule's largest
+    dfcor: bool = True
+    demeans: bool = False
+    is_robust: bool = False
+    bandwidth: int = -1
+    convention: str = "table"
+    factors: int = -1
+    max_factors: int = 0
+
+    @property
+    def core(self) -> _core.SeriesTest:
+        return _core.unit_root_test(*vars(self).values())
+
+
+@lru_cache(maxsize=64)
+def simulate(
+    recipe: Recipe,
+    lengths: tuple[int, ...],
+    firsts: tuple[int, ...],
+    variables: int,
+    width: int,
+    by_unit: bool,
+    run: Run,
+) -> Floats:
+    """Under Gaussian random walks, or white noise for Hadri's test. The array is shared: do not change it."""
+    null = gaussian_null(np.array(lengths), np.array(firsts), variables, cumulates=recipe.test != "hadri")
+    return Source("simulated", run).draws(recipe.core, null, width, by_unit)
+
+
+@lru_cache(maxsize=128)
+def unit_law(recipe: Recipe, length: int, columns: int, run: Run) -> Floats:
+    """Draws x `columns` of one unit's table, in order of the first. `recipe` has that unit's lags."""
+    batch = replace(recipe, lags=recipe.lags * _BATCH, demeans=False)
+    draws = simulate.__wrapped__(
+        batch, (length,) * _BATCH, (0,) * _BATCH, 1, columns * _BATCH, True, replace(run, reps=-(-run.reps // _BATCH))
+    )
+    rows = draws[~np.isnan(draws[:, 0])].reshape(-1, columns, _BATCH).transpose(0, 2, 1).reshape(-1, columns)
+    return np.asarray(rows[np.argsort(rows[:, 0])])
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    purpose: str
+    series: SeriesData
+    recipe: Recipe
+    options: Drawing
+    trend: str
+
+    @classmethod
+    def of(
+        cls,
+        purpose: str,
+        test: str,
+        variable: str,
+        data: Any,
+        trend: str,
+        lags: Lags,
+        max_lags: int | None,
+        options: Drawing,
+        *,
+        trends: tuple[str, ...] = tuple(TRENDS),
+        is_balanced: bool = False,
+        is_common: bool = False,
+        **recipe: Any,
+    ) -> "Setup":
+        check_options(purpose, options)
+        demean = options.get("demean", False)
+        if not isinstance(variable, str):
+            raise InputError(f"{purpose} takes one variable's name first and the Panel second; battery takes several")
+        check_flag("dfcor", recipe.get("dfcor", True))
+        terms, series = (
+            trend_terms(trend, trends),
+            SeriesData.of_variables(variable, data, options.get("context"), purpose),
+        )
+        if len(series.names) > 1:
+            raise InputError(f"{purpose} takes one variable, not a formula")
+        if is_balanced:
+            series.require_balance(purpose, ANY_SPAN)
+        if demean:
+            series.require_units(2, "demean=True")
+        # An ADF regression has T - p - 1 rows and 1 + p + q columns. Pesaran's has p + 2 more.
+        per_lag, fixed = (3, terms + 5) if test == "cips" else (2, terms + 3)
+        series.require_periods(fixed, purpose, "drop them")
+        rule, orders = _lag_rule(
+            series, lags, max_lags, is_common, np.maximum(series.lengths - fixed - 4, 0) // per_lag
+        )
+        series.require_periods(
+            fixed + per_lag * orders,
+            purpose,
+            f"use a smaller {'lags' if rule == 'given' else 'max_lags'}=, or drop them",
+        )
+        return cls(
+            purpose,
+            series,
+            Recipe(test, terms, rule, tuple(orders.tolist()), demeans=bool(demean), **recipe),
+            options,
+            trend,
+        )
+
+    @property
+    def has_rule(self) -> bool:
+        return self.recipe.rule != "given"
+
+    def source(self, default: str, choices: tuple[str, ...] = ("table", "simulated", "bootstrap")) -> Source:
+        return source_of(self.options, default, choices)
+
+    @cached_property
+    def outcome(self) -> tuple[Floats, Floats, list[Floats]]:
+        values, units, details = self.recipe.core(self.series.core)
+        problem = f"{self.purpose} finds no residual variance or collinear lags, as in an exact trend or a series that rarely changes, in"
+        self.series.refuse(~np.isfinite(units[:, 0]), problem, "drop them, or use fewer lags")
+        if not np.isfinite(values).all():
+            raise InputError(
+                f"{self.purpose} cannot be computed, because some units' series are combinations of others; drop those"
+            )
+        return values, units, details
+
+    @property
+    def values(self) -> Floats:
+        return self.outcome[0]
+
+    @property
+    def unit_stats(self) -> Floats:
+        return self.outcome[1][:, 0]
+
+    @property
+    def lags(self) -> Integers:
+        return self.outcome[1][:, 1].astype(np.int64)
+
+    @cached_property
+    def tested(self) -> SeriesData:
+        return self.series.demeaned() if self.recipe.demeans else self.series
+
+    def draws(self, source: Source, by_unit: bool = False, orders: Integers | None = None) -> Floats:
+        """The values, or each unit's statistic. `orders` are the sieve's, by default the lags."""
+        series, width = self.series, len(self.series) if by_unit else len(self.values)
+        if source.kind == "simulated":
+            return simulate(
+                self.recipe,
+                tuple(series.lengths.tolist()),
+                tuple(series.firsts.tolist()),
+                1,
+                width,
+                by_unit,
+                source.run,
+            )
+        orders, is_stationary = self.lags if orders is None else orders, self.recipe.test == "hadri"
+        require_common_dates(series, orders + (not is_stationary))
+        return source.draws(
+            self.recipe.core,
+            _core.SieveNull(series.core, orders.tolist(), is_stationary, self.recipe.trend, False),
+            width,
+            by_unit,
+        )
+
+    def unit_laws(
+        self, source: Source, columns: int = 1, among: Sequence[int] | None = None, **changes: Any
+    ) -> list[tuple[Integers, Floats]]:
+        """For each length and lag setting: the units that have it, and their statistic's simulated law."""
+        shapes = pd.DataFrame({"length": self.series.lengths, "lags": self.recipe.lags}).take(
+            np.arange(len(self.series)) if among is None else among
+        )
+        groups: dict[Any, Any] = dict(shapes.groupby(["length", "lags"]).groups)
+        run = source.with_reps(_UNIT_DRAWS if len(groups) <= _FEW_SHAPES else _FEWER_UNIT_DRAWS).run
+        # A seed of its own for each, or their errors would add up over the units.
+        return [
+            (
+                np.asarray(units),
+                unit_law(
+                    replace(self.recipe, lags=(int(lags),), **changes),
+                    int(length),
+                    columns,
+                    replace(run, seed=(run.seed + (int(length) << 40) + (int(lags) << 32)) % 2**64),
+                ),
+            )
+            for (length, lags), units in groups.items()
+        ]
+
+    def judge(
+        self,
+        source: Source,
+        statistic: Callable[[Floats], Floats],
+        table: Callable[[Floats], Floats],
+        wording: str,
+        *,
+        by_unit: bool = False,
+        rejects_above: Floats | bool = False,
+        orders: Integers | None = None,
+    ) -> "Verdict":
+        """`statistic` maps rows of values, or of the units' statistics, to rows of statistics. `table` gives their
+        p-values.
+        """
+        stats = statistic((self.unit_stats if by_unit else self.values)[None, :])[0]
+        if not source.is_drawn:
+            return Verdict(source, stats, table(stats), wording)
+        draws = self.draws(source, by_unit, orders)
+        failed, notes = failures(draws)
+        pvalues = drawn_pvalues(stats, statistic(draws[~np.isnan(draws[:, 0])]), rejects_above)
+        scheme = "simulated null" if source.kind == "simulated" else "sieve bootstrap over cross-sections"
+        return Verdict(source, stats, pvalues, source.wording(scheme), failed, tuple(notes))
+
+    def fields(
+        self,
+        name: str,
+        verdict: "Verdict",
+        labels: Sequence[str],
+        alternative: str,
+        *,
+        reported: int = 0,
+        null: str = UNIT_ROOTS,
+        assumes_independence: bool = True,
+        cautions: Sequence[str] = (),
+        notes: Sequence[str] = (),
+        facts: Sequence[Fact] = (),
+        units: Mapping[str, Any] | None = None,
+    ) -> dict[str, Any]:
+        """Those of a UnitRootResult. `cautions` are also warnings."""
+        series, recipe = self.series, self.recipe
+        check = dependence_check(self.tested, recipe.trend, 1 if recipe.test == "hadri" else self.lags, recipe.demeans)
+        if assumes_independence and verdict.source.kind != "bootstrap":
+            cautions = [*dependence_notes(check, _ROBUST), *cautions]
+        for caution in cautions:
+            warn(caution)
+        columns = {"stat": self.unit_stats, **(units or {}), "lags": self.lags, "periods": series.lengths}
+        return {
+            "name": name,
+            "stat": float(verdict.stats[reported]),
+            "pvalue": float(verdict.pvalues[reported]),
+            "df": None,
+            "null": null,
+            "alternative": alternative,
+            "p_source": verdict.wording,
+            "notes": (*cautions, *verdict.notes, *notes),
+            "dependence": check,
+            "failed": verdict.failed,
+            "_facts": (*series_facts(series, TRENDS[self.trend], recipe.demeans), *self._lag_facts(), *facts),
+            "_units": pd.DataFrame(columns, series.units.copy()),
+            "_family": dict(
+                zip(labels, zip(verdict.stats.tolist(), verdict.pvalues.tolist(), strict=True), strict=True)
+            ),
+        }
+
+    def result(self, *arguments: Any, **options: Any) -> UnitRootResult:
+        return UnitRootResult(**self.fields(*arguments, **options))
+
+    def _lag_facts(self) -> list[Fact]:
+        if self.recipe.test in ("hadri", "levin_lin"):
+            return []
+        lags = self.lags
+        wording = f"{lags[0]}" if np.ptp(lags) == 0 else f"{lags.min()} to {lags.max()}, {lags.mean():.2f} on average"
+        return [
+            Fact(
+                "lags",
+                "Lags",
+                float(lags.mean()),
+                wording + f" (by {self.recipe.rule}, up to {max(self.recipe.lags)})" * self.has_rule,
+            )
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    source: Source
+    stats: Floats
+    pvalues: Floats
+    wording: str
+    failed: int = 0
+    notes: tuple[str, ...] = ()
+
+
+def normal_cdf(stats: Floats) -> Floats:
+    from scipy import special
+
+    return np.asarray(special.ndtr(stats))
+
+
+def _lag_rule(
+    series: SeriesData, lags: Lags, max_lags: int | None, is_common: bool, feasible: Integers
+) -> tuple[str, Integers]:
+    if lags is None or isinstance(lags, str):
+        rule = lags if lags is not None else "aic" if is_common else "bic"
+        check_choice("lags", rule, ("aic", "bic", "tstat"))
+        if max_lags is None:
+            return rule, np.minimum((4 * (series.lengths / 100) ** 0.25).astype(np.int64), feasible)
+        return rule, np.full(len(series), check_count("max_lags", max_lags, 0))
+    if max_lags is not None:
+        raise InputError("max_lags is for a rule such as lags='bic'; leave it out")
+    given: Any = lags
+    if hasattr(given, "keys"):
+        if unlisted := [unit for unit in series.units if unit not in given]:
+            raise InputError(
+                f"lags= lacks {counted(len(unlisted), 'unit')} ({listing(unlisted)}); list every unit by its id"
+            )
+        given = [given[unit] for unit in series.units]
+    if not np.iterable(given):
+        return "given", np.full(len(series), check_count("lags", given, 0))
+    orders = np.array([check_count("lags", order, 0) for order in given], dtype=np.int64)
+    if len(orders) != len(series):
+        raise InputError(
+            f"lags= has {len(orders):,} numbers for {counted(len(series), 'unit')}; give one for each, in the order "
+            "of their ids"
+        )
+    if is_common and np.ptp(orders):
+        raise InputError("this test uses one lag order for all units; give one number, or a rule")
+    return "given", orders

@@ -1,0 +1,155 @@
+"""The result of a long-run regression on cointegrated series."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NoReturn, Self
+
+import numpy as np
+import pandas as pd
+
+from panelcraft import _core
+from panelcraft.arrays import Codes, Floats
+from panelcraft.data.groups import Groups
+from panelcraft.errors import InputError, check_choice
+from panelcraft.inference.distributions import two_sided_pvalues
+from panelcraft.inference.estimate import Covariance
+from panelcraft.inference.resampling.run import Run
+from panelcraft.report.document import Fact, Grid
+from panelcraft.results.imposed import ImposedResult
+from panelcraft.results.resampling import Drawn
+from panelcraft.results.tests import TestResult
+
+
+@dataclass(frozen=True, eq=False)
+class UnitSlopes:
+    """Unit i's slopes solve R_i b = z_i, and have the covariance omega_i (R_i'R_i)^-1."""
+
+    units: "pd.Index[Any]"
+    variances: Floats
+    orders: Floats  # units x [lags, leads]
+    triangles: Floats
+    targets: Floats
+    is_pooled: bool
+
+    @classmethod
+    def of(cls, units: "pd.Index[Any]", table: Floats, size: int, is_pooled: bool) -> "UnitSlopes":
+        blocks = table[:, 3:].reshape(len(table), size + 1, size).transpose(0, 2, 1)
+        return cls(units, table[:, 0], table[:, 1:3], blocks[:, :, :-1], blocks[:, :, -1], is_pooled)
+
+    @cached_property
+    def inverses(self) -> Floats:
+        return np.asarray(np.linalg.inv(self.triangles), dtype=float)
+
+    @cached_property
+    def params(self) -> Floats:
+        return np.asarray(np.einsum("iab,ib->ia", self.inverses, self.targets))
+
+    @property
+    def errors(self) -> Floats:
+        return np.asarray(np.sqrt(self.variances[:, None] * np.sum(self.inverses**2, axis=2)))
+
+    def combined(self, drawn: Codes | slice = slice(None)) -> Floats:
+        if not self.is_pooled:
+            return np.asarray(self.params[drawn].mean(axis=0))
+        size = self.targets.shape[1]
+        stacked = _core.retriangulate(
+            np.column_stack([self.triangles[drawn].reshape(-1, size), self.targets[drawn].ravel()])
+        )
+        return _core.invert_triangle(stacked[:size, :size]) @ stacked[:size, size]
+
+    def covariance(self, kind: str | None) -> Covariance:
+        """The estimate's error is the sum over units of loadings_i (z_i - R_i b)."""
+        check_choice("cov", "long_run" if kind is None else kind, ("long_run", "dispersion"))
+        count, size = self.targets.shape
+        loadings = self.inverses / count
+        if self.is_pooled:
+            inverse = _core.invert_triangle(_core.retriangulate(self.triangles.reshape(-1, size)))
+            loadings = inverse @ (self.triangles @ inverse).transpose(0, 2, 1)
+        if kind != "dispersion":
+            return Covariance.of(
+                np.einsum("i,iab,icb->ac", self.variances, loadings, loadings),
+                math.inf,
+                "from each unit's long-run variance",
+            )
+        if count < 2:
+            raise InputError("cov='dispersion' needs at least 2 units; leave it out")
+        scores = np.einsum("iab,ib->ia", loadings, self.targets - self.triangles @ self.combined())
+        return Covariance.of(
+            count / (count - 1) * scores.T @ scores,
+            count - 1,
+            "from the dispersion of the units' estimates",
+            f"N/(N-1), N = {count:,}",
+            count - 1,
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LongRunResult(ImposedResult):
+    """`resid` is the distance from the long-run relation with the combined slopes and each unit's deterministic terms."""
+
+    dependence: TestResult | None
+    _slopes: UnitSlopes
+    _can_predict: bool
+
+    @property
+    def unit_params(self) -> pd.DataFrame:
+        return pd.DataFrame(self._slopes.params, self._slopes.units.copy(), self._terms, copy=True)
+
+    @property
+    def unit_std_errors(self) -> pd.DataFrame:
+        return pd.DataFrame(self._slopes.errors, self._slopes.units.copy(), self._terms)
+
+    @property
+    def unit_orders(self) -> pd.DataFrame:
+        """Each unit's lags and leads."""
+        return pd.DataFrame(self._slopes.orders.astype(int), self._slopes.units.copy(), ["lags", "leads"])
+
+    @property
+    def group_t(self) -> "pd.Series[float]":
+        """Pedroni's test that every unit's slope is zero: the sum of their t-ratios over root N. It is not `tstats`."""
+        return self.group_test()["statistic"].rename("group_t")
+
+    def group_test(self, value: float | Sequence[float] = 0.0) -> pd.DataFrame:
+        """`group_t` and its p-value, against one value or one for each term."""
+        values = np.asarray(value, dtype=float)
+        if values.shape not in ((), self._params.shape):
+            raise InputError(f"value must be one number, or one for each of the {len(self._params)} terms")
+        stats = np.sum((self._slopes.params - values) / self._slopes.errors, axis=0) / math.sqrt(
+            len(self._slopes.units)
+        )
+        return pd.DataFrame({"statistic": stats, "p_value": two_sided_pvalues(stats, math.inf)}, self._terms)
+
+    def with_cov(self, cov: str | None = None) -> Self:  # type: ignore[override]
+        """The same estimates with another covariance: "long_run" or "dispersion"."""
+        return replace(self, _covariance=self._slopes.covariance(cov))
+
+    def predict(self, new: Any) -> "pd.Series[float]":
+        if not self._can_predict:
+            raise InputError("predicting with trend='ct' needs whole numbers as the times; fit with period numbers")
+        return super().predict(new)
+
+    def _require_residuals(self) -> None:
+        """Its draws are not made from residuals."""
+
+    def _resampled_draws(self, units: Groups, run: Run) -> Drawn:
+        if units.name != self._slopes.units.name or len(units) != len(self._slopes.units):
+            self._wild_draws()
+        return run(_core.Callback(self._slopes.combined, len(self._params))), None, "its regressors were collinear"
+
+    def _wild_draws(self, *_: Any) -> NoReturn:
+        raise InputError("a long-run fit is resampled by whole units alone; use bootstrap() with its defaults")
+
+    def _wild_test(self, *_: Any) -> NoReturn:
+        self._wild_draws()
+
+    def _details(self) -> list[Sequence[Fact] | Grid]:
+        spread = self.unit_params.agg(["min", "median", "max", "std"]).T.rename(columns={"std": "std_dev"})
+        table = spread.join(self.group_test().rename(columns={"statistic": "group t"}))
+        check = (
+            []
+            if self.dependence is None
+            else [self.dependence._fact("dependence", f"Dependence ({self.dependence.name})")]
+        )
+        return [Grid("by_entity", table, "Slopes across entities"), [*check, *self._slopes_fact]]

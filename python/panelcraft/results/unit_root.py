@@ -1,0 +1,141 @@
+"""The results of unit-root tests."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from panelcraft.report.document import Document, Fact, Grid
+from panelcraft.report.summary import Printable, Summary
+from panelcraft.results.tests import TestResult
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SeriesTestResult(TestResult):
+    """A test on a panel of time series.
+
+    Attributes
+    ----------
+    dependence
+        The check for correlation between the units' shocks; None where it cannot be run.
+    failed
+        The draws that failed, and are left out of the p-value.
+    """
+
+    alternative: str
+    dependence: TestResult | None
+    failed: int = 0
+    _facts: tuple[Fact, ...]
+    _units: pd.DataFrame
+
+    @property
+    def unit_results(self) -> pd.DataFrame:
+        """One row per unit."""
+        return self._units.copy()
+
+    def _details(self) -> list[Sequence[Fact] | Grid]:
+        check = (
+            []
+            if self.dependence is None
+            else [self.dependence._fact("dependence", f"Dependence ({self.dependence.name})")]
+        )
+        return [[Fact("alternative", "Alternative", self.alternative), *self._facts, *check]]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class UnitRootResult(SeriesTestResult):
+    """`stats` and `pvalues` list the reported statistic with its relatives."""
+
+    _family: Mapping[str, tuple[float, float]]
+
+    @property
+    def stats(self) -> "pd.Series[float]":
+        return pd.Series({name: stat for name, (stat, _) in self._family.items()}, name="statistic")
+
+    @property
+    def pvalues(self) -> "pd.Series[float]":
+        return pd.Series({name: pvalue for name, (_, pvalue) in self._family.items()}, name="p_value")
+
+    def _details(self) -> list[Sequence[Fact] | Grid]:
+        family = [Grid("statistics", pd.concat([self.stats, self.pvalues], axis=1))] * (len(self._family) > 1)
+        return [*super()._details(), *family]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FactorUnitRootResult(UnitRootResult):
+    """A test of what is left after the common factors. The series are stationary only if the factors are too.
+
+    Attributes
+    ----------
+    n_common_trends
+        How many unit roots the factors have, by tests at 5%.
+    """
+
+    n_factors: int
+    n_common_trends: int
+    _factors: pd.DataFrame
+    _factor_tests: pd.DataFrame
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """By period, cumulated from zero."""
+        return self._factors.copy()
+
+    @property
+    def factor_tests(self) -> pd.DataFrame:
+        """By the number of unit roots under the null: ADF for one factor, and MQ_c for several."""
+        return self._factor_tests.copy()
+
+    def _details(self) -> list[Sequence[Fact] | Grid]:
+        facts = [
+            Fact("n_factors", "Common factors", self.n_factors),
+            Fact("n_common_trends", "Unit roots among them", self.n_common_trends),
+        ]
+        tests = [
+            Grid("factor_tests", self._factor_tests, "Tests of the factors, by their number of unit roots")
+        ] * bool(self.n_factors)
+        return [*super()._details(), facts, *tests]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Battery(Printable):
+    """Unit-root tests on levels and differences.
+
+    Attributes
+    ----------
+    notes
+        Among them, why any test was not run.
+    """
+
+    notes: tuple[str, ...]
+    _table: pd.DataFrame
+    _results: Mapping[tuple[str, str, str], UnitRootResult]
+    _orders: Mapping[str, int | None]
+    _conclusions: Mapping[str, str]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By variable and test: the null, each statistic and p-value, and where the conclusion relies on it."""
+        return self._table.copy()
+
+    @property
+    def results(self) -> dict[tuple[str, str, str], UnitRootResult]:
+        """By variable, "levels" or "differences", and test."""
+        return dict(self._results)
+
+    @property
+    def orders(self) -> dict[str, int | None]:
+        """Each variable's order of integration, 0 or 1; None where the tests do not settle it."""
+        return dict(self._orders)
+
+    @property
+    def conclusions(self) -> dict[str, str]:
+        return dict(self._conclusions)
+
+    def summary(self) -> Summary:
+        flat = self._table.reset_index("test")
+        headings = ("test", "null", "levels", "p-value", "differences", "p-value", "relied on")
+        verdicts = [Fact(f"conclusion:{name}", name, text) for name, text in self._conclusions.items()]
+        return Summary(
+            Document("Panel unit-root tests", [Grid("tests", flat, headings=headings), verdicts], self.notes)
+        )
