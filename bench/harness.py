@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 import panelcraft as pc
@@ -75,3 +76,9 @@ def print_heading(*cells: str) -> None:
 
 def print_row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_frame(corner: str, frame: pd.DataFrame) -> None:
+    print_heading(corner, *frame.columns)
+    for row in frame.fillna("").itertuples(name=None):
+        print_row(*row)

@@ -151,3 +151,14 @@ def test_cross_validation_finds_a_minimum():
 def test_bad_input(points, options, message):
     with pytest.raises(pc.InputError, match=message):
         pc.kernel.density(points, **options)
+
+
+def test_one_far_point_does_not_set_the_bandwidth():
+    rng = np.random.default_rng(0)
+    points = rng.standard_normal(300)
+    values = np.sin(3 * points) + 0.2 * rng.standard_normal(300)
+    close(
+        pc.kernel.select_bandwidth([*points, 30], [*values, 0], rule="cv"),
+        pc.kernel.select_bandwidth(points, values, rule="cv"),
+        0.05,
+    )

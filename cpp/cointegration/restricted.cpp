@@ -163,33 +163,54 @@ bool PanelVecm::take(const Step& step, PanelVecmFit& fit, std::vector<Matrix>& o
   return true;
 }
 
+bool PanelVecm::update_loadings(PanelVecmFit& fit, Ties ties) const {
+  Matrix turn;  // the same for all units if they are tied
+  for (Index i = 0; i < units_; ++i) {
+    if (i == 0 || ties == Ties::none) turn = whitening(fit.relations[i]);
+    fit.relations[i] = product(fit.relations[i], turn);
+  }
+  std::vector<Matrix> unused;
+  return take(loadings_step(fit.relations), fit, unused);
+}
+
+bool PanelVecm::update_vectors(PanelVecmFit& fit, Ties ties) const {
+  std::vector<Matrix> found, alpha(units_);
+  for (Index i = 0; i < units_; ++i) {
+    const Matrix own = whitening(fit.relations[i]);
+    alpha[i] = product(cross(fit.theta[i].bottomRows(width_), fit.relations[i]),
+                       product(own, Matrix(own.transpose())));
+  }
+  if (!take(vectors_step(alpha, ties, false), fit, found)) return false;
+  for (Index i = 0; i < units_; ++i) fit.relations[i] = found[i].bottomRightCorner(width_, alpha[i].cols());
+  return true;
+}
+
+// Where a unit's loadings are near zero the steps crawl along a ridge, so every third round tries to go
+// further in beta's direction, and keeps that only if it gains.
 PanelVecmFit PanelVecm::climb(std::vector<Matrix> relations, Ties ties, const Matrix& weights) const {
   constexpr double kSettled = 0.5e-8;
-  const Index rank = relations[0].cols();
+  const bool has_vectors = relations[0].cols() > 0 && relations[0].cols() < width_;
   PanelVecmFit fit{kNaN, {}, std::move(relations), {}, weights};
-  std::vector<Matrix> found, alpha(units_);
-  double last = -kInfinity;
-  for (Index round = 0; round < max_rounds_; ++round) {
+  if (!update_loadings(fit, ties)) return fit;
+  for (Index round = 1; round < max_rounds_; ++round) {
     check_interrupt();
-    Matrix turn;  // the same for all units if they are tied
-    for (Index i = 0; i < units_; ++i) {
-      if (i == 0 || ties == Ties::none) turn = whitening(fit.relations[i]);
-      fit.relations[i] = product(fit.relations[i], turn);
-    }
-    if (!take(loadings_step(fit.relations), fit, found)) return fit;
+    const double last = fit.path.back();
+    const std::vector<Matrix> before = fit.relations;
+    if (has_vectors && !update_vectors(fit, ties)) return fit;
+    const std::vector<Matrix> after = fit.relations;
+    if (!update_loadings(fit, ties)) return fit;
     if (std::abs(fit.path.back() - last) < kSettled) {
       fit.loglik = fit.path.back();
       return fit;
     }
-    last = fit.path.back();
-    if (rank == 0 || rank == width_) continue;
-    for (Index i = 0; i < units_; ++i) {
-      const Matrix own = whitening(fit.relations[i]);
-      alpha[i] = product(cross(fit.theta[i].bottomRows(width_), fit.relations[i]),
-                         product(own, Matrix(own.transpose())));
+    for (double stretch = 3; has_vectors && round % 3 == 0 && stretch < 1e6; stretch *= 3) {
+      PanelVecmFit trial{kNaN, {}, before, {}, fit.weights};
+      for (Index i = 0; i < units_; ++i) trial.relations[i] += stretch * (after[i] - before[i]);
+      if (!update_loadings(trial, ties) || !(trial.path[0] > fit.path.back())) break;
+      fit.path.push_back(trial.path[0]);
+      trial.path = std::move(fit.path);
+      fit = std::move(trial);
     }
-    if (!take(vectors_step(alpha, ties, false), fit, found)) return fit;
-    for (Index i = 0; i < units_; ++i) fit.relations[i] = found[i].bottomRightCorner(width_, rank);
   }
   return fit;
 }

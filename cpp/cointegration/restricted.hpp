@@ -51,6 +51,8 @@ class PanelVecm {
   struct Step;
 
   PanelVecmFit climb(std::vector<Matrix> relations, Ties ties, const Matrix& weights) const;
+  bool update_loadings(PanelVecmFit& fit, Ties ties) const;
+  bool update_vectors(PanelVecmFit& fit, Ties ties) const;
   Step loadings_step(const std::vector<Matrix>& relations) const;
   Step vectors_step(const std::vector<Matrix>& alpha, Ties ties, bool is_normalised) const;
   std::pair<Matrix, Vector> normal_equations(const Step& step, const Matrix& weights) const;

@@ -70,7 +70,7 @@ RowMatrix products_of(const Triangles& triangles, const Matrix& basis, int parts
   RowMatrix products = RowMatrix::Zero(Index(triangles.problems.size()), parts * cells);
   for (std::size_t at = 0; at < triangles.by_unit.size(); ++at) {
     Matrix turned = triangles.by_unit[at];
-    if (!turned.size()) continue;
+    if (!turned.size() || triangles.problems[at / parts]) continue;
     turned.leftCols(k) = triangles.by_unit[at].leftCols(k).lazyProduct(basis);
     Eigen::Map<Matrix>(products.data() + at * cells, k, k + 1) =
         turned.leftCols(k).transpose().lazyProduct(turned);
@@ -192,7 +192,7 @@ class ControlDraws::Replicator : public Evaluator {
     }
     const Triangles triangles =
         unit_triangles(panel_, owner_.instruments_, owner_.options_, units_, multipliers_, nullptr);
-    if (triangles.failed()) return {};
+    if (triangles.failed() && !owner_.by_period_) return {};  // otherwise a unit left too short is left out
     return products_of(triangles, owner_.basis_, owner_.options_.parts()).transpose() *
            Eigen::Map<const Vector>(multipliers_.data(), panel_.units());
   }

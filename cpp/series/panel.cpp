@@ -30,13 +30,20 @@ void SeriesPanel::require_balance() const {
 }
 
 Matrix SeriesPanel::period_means() const {
-  Matrix sums = Matrix::Zero(periods(), variables());
-  Vector counts = Vector::Zero(sums.rows());
-  for (Index i = 0; i < units(); ++i) {
-    sums.middleRows(firsts[i], length(i)) += unit(i);
-    counts.segment(firsts[i], length(i)).array() += 1;
+  Matrix means = Matrix::Zero(periods(), variables());
+  if (means.rows() * units() == values.rows()) {
+    for (Index i = 0; i < units(); ++i) means += unit(i);
+    return means / double(units());
   }
-  return counts.cwiseMax(1).cwiseInverse().asDiagonal() * sums;
+  Vector counts = Vector::Zero(means.rows());
+  for (Index i = 0; i < units(); ++i) {
+    if (firsts[i] == 0) means.row(0) += unit(i).row(0), ++counts[0];
+    means.middleRows(firsts[i] + 1, length(i) - 1) += column_differences(unit(i));
+    counts.segment(firsts[i] + 1, length(i) - 1).array() += 1;
+  }
+  means = counts.cwiseMax(1).cwiseInverse().asDiagonal() * means;
+  for (Index t = 1; t < means.rows(); ++t) means.row(t) += means.row(t - 1);
+  return means;
 }
 
 SeriesPanel SeriesPanel::demeaned() const {

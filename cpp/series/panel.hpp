@@ -26,7 +26,8 @@ struct SeriesPanel {
   Index periods() const;
   void require_balance() const;
 
-  // Periods x variables: the means over the units that are present.
+  // Periods x variables. With unequal spans they are chained from the mean changes, or they would jump by a
+  // unit's level whenever it came or went.
   Matrix period_means() const;
   SeriesPanel demeaned() const;
 

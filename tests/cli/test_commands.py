@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+import panelcraft as pc
 from panelcraft.cli import main
 from support import close
 
@@ -62,3 +63,46 @@ def test_system(capsys):
     equations = ["demand: consump ~ price + income", "supply: consump ~ price + farmPrice + trend"]
     record = run(capsys, "system", "example:kmenta", *equations, "--instruments", "income + farmPrice + trend")
     close(record["coefficients"][0]["estimate"], 94.6333038678591)
+
+
+def test_lasso_and_control_function(tmp_path, capsys):
+    panel, _ = pc.datasets.simulate_control_function(10, candidates=6)
+    panel.frame.to_csv(tmp_path / "own.csv", index=False)
+    start, formula = (
+        ("fit", str(tmp_path / "own.csv"), "--entity", "unit", "--time", "time"),
+        "y ~ x | d1 ~ w1 + ... + w6",
+    )
+    record = run(
+        capsys, *start, formula, "--model", "control-function", "--bias-correction", "moments", "--no-cross-fit"
+    )
+    expected = pc.ControlFunction(formula, panel, bias_correction="moments", cross_fit=False).fit()
+    close([row["std_error"] for row in record["coefficients"]], expected.std_errors)
+    assert run(capsys, *start, "y ~ x + d1 + w1 + ... + w6", "--model", "lasso", "--penalty", "0.5")["selected"] == [
+        "x",
+        "d1",
+    ]
+    assert main([*start, "y ~ x", "--model", "lasso", "--cluster", "unit"]) == 2
+
+
+@pytest.mark.filterwarnings("ignore::panelcraft.PanelcraftWarning")
+def test_time_series_commands(capsys):
+    parity, source = pc.datasets.panel("parity"), "example:parity"
+    assert "I(1)" in run(capsys, "unit-root", source, "ls", "--lags", "1", "--bootstrap", "49")["conclusion:ls"]
+    assert (
+        run(capsys, "unit-root", source, "ls", "--test", "harris-tzavalis", "--demean")["stat"]
+        == pc.unit_root.harris_tzavalis("ls", parity, demean=True).stat
+    )
+    assert (
+        run(capsys, "cointegration", source, "ls ~ ld", "--lags", "0:3")["stat"]
+        == pc.cointegration.pedroni("ls ~ ld", parity, lags=(0, 3)).stat
+    )
+    assert (
+        run(capsys, "cointegration", source, "ls", "ld", "--case", "4")["stat"]
+        == pc.cointegration.johansen(["ls", "ld"], parity, case=4).stat
+    )
+    record = run(capsys, "fit", source, "ls ~ ld", "--model", "dols", "--lags", "2", "--cov", "dispersion")
+    assert (
+        record["coefficients"][0]["std_error"] == pc.DOLS("ls ~ ld", parity, lags=2).fit("dispersion").std_errors["ld"]
+    )
+    assert main(["cointegration", source, "ls ~ ld", "--case", "4"]) == 2
+    assert "--case does not apply to --test pedroni" in capsys.readouterr().err

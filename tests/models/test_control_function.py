@@ -322,3 +322,39 @@ def test_regressors_that_cannot_be_estimated():
 def test_bad_input(text, options, message):
     with pytest.raises(pc.InputError, match=message):
         pc.ControlFunction(text, pc.Panel(ragged()[0], "unit", "time"), **options).fit()
+
+
+def test_a_pooled_stage_that_does_not_fit():
+    with pytest.warns(pc.PanelcraftWarning, match="pooling misses"):
+        pc.ControlFunction(formula(1, 20), simulate(8)[0], relevant=simulate(8)[1], first_stage="pooled").fit()
+    frame = simulate(candidates=1, relevant=1, common=True)[0].frame
+    with pytest.raises(pc.IdentificationError, match="differ so much"):
+        model(frame.assign(w1=frame.w1 * (-1) ** frame.unit), first_stage="pooled").fit()
+
+
+def test_a_trend_needs_the_series_method():
+    panel = simulate(candidates=8)[0]
+    text, trending = (
+        formula().replace("x", "x + time"),
+        pc.Panel(panel.frame.eval("y = y + 0.05 * time"), "unit", "time"),
+    )
+    with pytest.raises(pc.IdentificationError, match="'time'; use method='series'"):
+        pc.ControlFunction(text, trending).fit()
+    close(pc.ControlFunction(text, trending, method="series").fit().params["time"], 0.05, 0.1)
+
+
+def test_one_unit_with_many_instruments_and_one_that_is_short():
+    assert (
+        pc.ControlFunction(formula(1, 20), simulate(1, relevant=6, seed=3)[0])
+        .fit("block_bootstrap", reps=9, seed=0)
+        .nobs
+        == 100
+    )
+    panel, relevant = simulate(4, 200, candidates=8)
+    assert (
+        model(panel.frame.query("unit > 0 or time < 16"), relevant=relevant)
+        .fit()
+        .bootstrap(40, seed=0, scheme="moving_blocks")
+        .failed
+        == 0
+    )

@@ -211,3 +211,13 @@ def test_a_rule_that_prefers_the_empty_model_leaves_exact_zeros():
     for seed in range(30):
         fit = pc.Lasso(formula, frame.assign(y=np.random.default_rng(seed).standard_normal(50))).fit()
         assert len(fit.selected) == fit.criterion["terms"][fit.criterion["score"].idxmin()]
+
+
+def test_cross_validation_keeps_small_levels_whole():
+    frame, formula = sparse(400, 50)
+    frame = frame.assign(
+        unit=np.arange(400) // 2, year=np.arange(400) % 2, y=np.random.default_rng(0).standard_normal(400)
+    )
+    assert len(pc.Lasso(f"{formula} | unit", panel_of(frame), penalty="cv").fit().selected) < 10
+    with pytest.warns(pc.PanelcraftWarning, match="folds split levels"):
+        pc.Lasso(f"{formula} | unit", frame, penalty="cv", folds="year").fit()

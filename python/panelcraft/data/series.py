@@ -99,6 +99,23 @@ class SeriesData:
     def common_dates(self, lost: Integers | int, lost_at_end: int = 0) -> int:
         return max(int((self.firsts + self.lengths).min() - lost_at_end - (self.firsts + lost).max()), 0)
 
+    def require_demeanable(self, has_trends: bool) -> None:
+        self.require_units(3, "demean=True")
+        if has_trends and not self.is_balanced:
+            raise InputError(
+                "with unequal spans, demean=True would mix the units' own trends; keep the common periods, or use "
+                "bootstrap= instead"
+            )
+
+    def drifting(self) -> list[str]:
+        """The variables whose net change in most units goes one way, and further than a random walk's would."""
+        starts, squares = self.starts, np.diff(self.values, axis=0, prepend=0) ** 2
+        squares[starts[:-1]] = 0
+        ratios = (self.values[starts[1:] - 1] - self.values[starts[:-1]]) / np.sqrt(
+            np.add.reduceat(squares, starts[:-1])
+        )
+        return [name for name, ratio in zip(self.names, np.median(ratios, axis=0), strict=True) if abs(ratio) > 2.3]
+
     def demeaned(self) -> "SeriesData":
         return replace(self, values=self.core.demeaned())
 

@@ -18,9 +18,10 @@ def rule_of_thumb(smoother: Smoother, rule: str) -> Floats:
     shares = (
         smoother.weights / smoother.weights.sum() if len(smoother.weights) else np.full(len(points), 1 / len(points))
     )
-    if len(flat := np.flatnonzero(np.ptp(points[shares > 0], axis=0) == 0)):
+    if len(flat := np.flatnonzero(np.ptp(points[shares > 0], axis=0) < 1e-50)):
         raise InputError(
-            f"the points do not vary in dimension {flat[0]}, so no rule gives a bandwidth; drop it, or give numbers"
+            f"the points do not vary by 1e-50 in dimension {flat[0]}, so no rule gives a bandwidth; drop it, or give "
+            "numbers"
         )
     size = 1 / np.sum(shares**2)
     spreads = np.sqrt(shares @ (points - shares @ points) ** 2 * size / max(size - 1, 1e-16))
@@ -40,7 +41,9 @@ def cross_validated(smoother: Smoother, values: Floats | None, is_linear: bool) 
             if values is None:
                 losses = -np.log(smoother.density(bandwidths, None, True) * start.prod())
             else:
-                errors = values - smoother.regression(values, is_linear, bandwidths, None, True)
+                fitted = smoother.regression(values, is_linear, bandwidths, None, True)
+                # A point without neighbours is predicted by the mean, or one outlier would set the bandwidth.
+                errors = values - np.where(np.isnan(fitted), np.average(values, axis=0, weights=weights), fitted)
                 losses = np.mean((errors / np.where(values.std(axis=0) > 0, values.std(axis=0), 1)) ** 2, axis=1)
         mean = float(np.average(losses[used], weights=weights[used]))
         return mean if math.isfinite(mean) else math.inf

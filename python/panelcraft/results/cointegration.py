@@ -86,7 +86,7 @@ class RankResult(SeriesTestResult):
 
 def first_accepted(pvalues: Floats, alpha: float) -> "np.ndarray[tuple[int], np.dtype[np.intp]]":
     """Along each row; its length if all are rejected."""
-    return np.asarray(np.cumprod(pvalues < alpha, axis=1).sum(axis=1))
+    return np.asarray(np.cumprod(pvalues <= alpha, axis=1).sum(axis=1))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

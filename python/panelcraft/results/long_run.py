@@ -11,6 +11,7 @@ import pandas as pd
 
 from panelcraft import _core
 from panelcraft.arrays import Codes, Floats
+from panelcraft.data.arrays import real_array
 from panelcraft.data.groups import Groups
 from panelcraft.errors import InputError, check_choice
 from panelcraft.inference.distributions import two_sided_pvalues
@@ -87,7 +88,7 @@ class UnitSlopes:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LongRunResult(ImposedResult):
-    """`resid` is the distance from the long-run relation with the combined slopes and each unit's deterministic terms."""
+    """`resid` is the distance from the relation with the combined slopes and each unit's deterministic terms."""
 
     dependence: TestResult | None
     _slopes: UnitSlopes
@@ -113,7 +114,7 @@ class LongRunResult(ImposedResult):
 
     def group_test(self, value: float | Sequence[float] = 0.0) -> pd.DataFrame:
         """`group_t` and its p-value, against one value or one for each term."""
-        values = np.asarray(value, dtype=float)
+        values = real_array("value", value, (0, 1))
         if values.shape not in ((), self._params.shape):
             raise InputError(f"value must be one number, or one for each of the {len(self._params)} terms")
         stats = np.sum((self._slopes.params - values) / self._slopes.errors, axis=0) / math.sqrt(

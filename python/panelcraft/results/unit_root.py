@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -26,12 +27,13 @@ class SeriesTestResult(TestResult):
     dependence: TestResult | None
     failed: int = 0
     _facts: tuple[Fact, ...]
-    _units: pd.DataFrame
+    _units: "pd.Index[Any]"
+    _unit_columns: Mapping[str, Any]
 
     @property
     def unit_results(self) -> pd.DataFrame:
         """One row per unit."""
-        return self._units.copy()
+        return pd.DataFrame(dict(self._unit_columns), self._units.copy(), copy=True)
 
     def _details(self) -> list[Sequence[Fact] | Grid]:
         check = (

@@ -1,5 +1,6 @@
 """A time-series test's replications under a null model, and the p-values that they give."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -65,6 +66,13 @@ class Source:
     @property
     def is_drawn(self) -> bool:
         return self.kind in ("simulated", "bootstrap")
+
+    def require_level(self, alpha: float) -> None:
+        if self.is_drawn and 1 / (self.run.reps + 1) > alpha:
+            raise InputError(
+                f"{self.run.reps:,} draws cannot give a p-value as small as alpha={alpha}; use at least "
+                f"{math.ceil(1 / alpha) - 1:,}"
+            )
 
     def with_reps(self, reps: int) -> "Source":
         return replace(self, run=replace(self.run, reps=reps))

@@ -69,7 +69,7 @@ class Equation:
         series.require_periods(lost + columns + 1, purpose, "use fewer lags, leads or regressors, or drop them")
         series.require_periods(self.bandwidth + 2, "this bandwidth", "use a smaller one")
         if self.demeans:
-            series.require_units(2, "demean=True")
+            series.require_demeanable(self.trend == "ct")
         values, units, _ = self.core(series.core)
         series.refuse(
             ~np.isfinite(units[:, 0]),

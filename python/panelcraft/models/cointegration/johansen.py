@@ -27,13 +27,10 @@ def system_series(purpose: str, variables: Names, data: Any, options: Drawing) -
     series = SeriesData.of_variables(variables, data, options.get("context"), purpose)
     if len(series.names) < 2:
         raise InputError(f"{purpose} takes a list of at least 2 variables; for one, use a unit-root test")
-    if options.get("demean"):
-        if purpose != "johansen":
-            raise InputError(
-                f"{purpose} allows for correlated units, and demeaning would make them collinear; leave it out"
-            )
-        series.require_units(2, "demean=True")
-        return series.demeaned()
+    if options.get("demean") and purpose != "johansen":
+        raise InputError(
+            f"{purpose} allows for correlated units, and demeaning would make them collinear; leave it out"
+        )
     return series
 
 
@@ -70,7 +67,11 @@ def johansen(
 
     check_probability("alpha", alpha)
     vecm, series = Vecm.of(case, var_order), system_series("johansen", variables, data, options)
+    if demeans := bool(options.get("demean")):
+        series.require_demeanable(vecm.case > 2)
+        series = series.demeaned()
     source = source_of(options, "simulated" if moments == "simulated" else "asymptotic", SOURCES)
+    source.require_level(alpha)
     moments = moments if moments is not None else "simulated" if source.kind == "simulated" else "doornik"
     check_choice("moments", moments, ("doornik", "lll_table", "simulated"))
     if source.kind != "bootstrap" and (
@@ -98,7 +99,7 @@ def johansen(
             pvalues[rank] = drawn_pvalues(own, _combine(draws, law, of_lrbar), np.array([1.0, 1, 1, 1, 0]))
             failed, notes = failed + lost, notes + more
 
-    check = dependence_check(series, 1, vecm.order - 1, bool(options.get("demean")))
+    check = dependence_check(series, 1, vecm.order - 1, demeans)
     cautions = [] if source.kind == "bootstrap" else dependence_notes(check, "Ask for bootstrap=999.")
     # The statistics' mean is off by about k p / T of itself, and the test multiplies that by root N.
     if source.kind == "asymptotic" and math.sqrt(count) * size * vecm.order / np.median(series.lengths) > 0.06:
@@ -134,8 +135,9 @@ def johansen(
         notes=(*cautions, *dict.fromkeys(notes)),
         dependence=check,
         failed=failed,
-        _facts=tuple(vecm.facts(series)),
-        _units=pd.DataFrame({**chosen, "periods": series.lengths}, series.units.copy()),
+        _facts=tuple(vecm.facts(series, demeans)),
+        _units=series.units,
+        _unit_columns={**chosen, "periods": series.lengths},
         _stats=pd.DataFrame(stats, ranks, _STATISTICS),
         _pvalues=pd.DataFrame(pvalues, ranks, _STATISTICS),
         _alpha=alpha,
@@ -154,8 +156,8 @@ def _unit_moments(
         )[:, :, which]
     else:
         law = np.array([vecm.moments(kind, dimension) for kind in _KINDS]).T[:, :, None]
-    published = table("lll_trace_moments", case=str(vecm.case), d=dimension) if moments == "lll_table" else ()
-    return law, np.asarray(published)[0, 2:].astype(float) if len(published) else law[:, 0].mean(axis=1)
+    published = table("lll_trace_moments", case=str(vecm.case), d=dimension) if moments == "lll_table" else {}
+    return law, np.append(published["mean"], published["variance"]) if published else law[:, 0].mean(axis=1)
 
 
 def _combine(units: Floats, law: Floats, of_lrbar: Floats) -> Floats:
@@ -199,6 +201,7 @@ def unrestricted_pvecm(
         vecm.system_statistics(series, "unrestricted_pvecm"),
         series.side_by_side(),
     )
+    source.require_level(alpha)
     stats, size = found[:2].T, len(system.names)
     pvalues, failed, notes = np.empty_like(stats), 0, list[str]()
     for rank in range(size):
@@ -234,14 +237,15 @@ def unrestricted_pvecm(
         stat=float(stats[0, 0]),
         pvalue=float(pvalues[0, 0]),
         df=None,
-        null="there is no cointegration, within units or across them; in the table, the total rank is at most the one shown",
+        null="no cointegration, within units or across them; in the table, a total rank of at most the one shown",
         alternative="the total rank is higher",
         p_source=drawn_wording(source),
         notes=tuple(dict.fromkeys(notes)),
         dependence=dependence_check(series, 1, vecm.order - 1),
         failed=failed,
         _facts=tuple(vecm.facts(series)),
-        _units=pd.DataFrame({"rank_by_trace": own_ranks}, series.units.copy()),
+        _units=series.units,
+        _unit_columns={"rank_by_trace": own_ranks},
         _stats=pd.DataFrame(stats, ranks, _KINDS),
         _pvalues=pd.DataFrame(pvalues, ranks, _KINDS),
         _alpha=alpha,

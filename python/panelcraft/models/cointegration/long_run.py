@@ -17,6 +17,7 @@ from panelcraft.models.base import Model
 from panelcraft.models.cointegration.equation import Equation, Order
 from panelcraft.models.series.dependence import dependence_check, dependence_notes
 from panelcraft.numerics.transform import within_transform
+from panelcraft.report.document import Fact
 from panelcraft.results.base import Dropped
 from panelcraft.results.long_run import LongRunResult, UnitSlopes
 
@@ -51,19 +52,26 @@ class _LongRunModel(Model):
         for note in notes:
             warn(note)
         params, (effects, has_numeric_time) = slopes.combined(), self._deterministic_terms(sample)
+        spent = int(slopes.orders.sum()) + len(series)  # rows, on the first difference, the lags and the leads
+        coefficients = len(series) * equation.terms + len(params) * (1 if self._is_pooled else len(series))
+        coefficients += len(params) * spent * (equation.method == "dols")
+        used = Fact("rows_used", "Rows in the regressions", sample.rows.nobs - spent)
         return LongRunResult(
             nobs=sample.rows.nobs,
-            df_resid=sample.rows.nobs
-            - len(series) * equation.terms
-            - len(params) * (1 if self._is_pooled else len(series)),
+            df_resid=used.value - coefficients,
             dependence=check,
             _title=f"{_TITLES[equation.method]}, {'pooled' if self._is_pooled else 'group mean'}",
             _names=series.names[1:],
             _params=params,
             _covariance=slopes.covariance(cov),
             _dropped=Dropped(dict(sample.dropped_rows)),
-            _facts=tuple(
-                fact for fact in equation.facts(series) if fact.key in ("deterministic", "lags", "leads", "bandwidth")
+            _facts=(
+                used,
+                *(
+                    fact
+                    for fact in equation.facts(series)
+                    if fact.key in ("deterministic", "lags", "leads", "bandwidth")
+                ),
             ),
             _notes=tuple(notes),
             _design=sample.design,

@@ -18,6 +18,7 @@ from panelcraft.models.cointegration.equation import Equation, Order
 from panelcraft.models.cointegration.vecm import SOURCES, Vecm
 from panelcraft.models.series.dependence import dependence_check, dependence_notes
 from panelcraft.models.series.options import Drawing, check_options, source_of
+from panelcraft.report.document import Fact
 from panelcraft.results.cointegration import CointegrationResult
 
 _SHORT = 50
@@ -191,7 +192,7 @@ def _test(formula: str, data: Any, equation: Equation, var_order: int | None, op
     frame = pd.DataFrame(columns, pd.Index(family.names, name="test")).loc[
         list(dict.fromkeys([*family.reliable, *family.names]))
     ]
-    by_unit = pd.DataFrame(units, series.units.copy(), list(family.unit_columns))
+    chosen = [Fact("chosen_lags", "Lags chosen", int(values[-1]))] if purpose == "kao" and np.ptp(equation.lags) else []
     return CointegrationResult(
         name=f"{family.title} ({family.reliable[0]})",
         stat=float(frame["statistic"].iloc[0]),
@@ -203,8 +204,12 @@ def _test(formula: str, data: Any, equation: Equation, var_order: int | None, op
         notes=(*cautions, *notes, *[family.advice] * (source.kind != "bootstrap")),
         dependence=check,
         failed=failed,
-        _facts=tuple(equation.facts(series)),
-        _units=by_unit.astype({name: int for name in ("lags", "leads") if name in by_unit}),
+        _facts=(*equation.facts(series), *chosen),
+        _units=series.units,
+        _unit_columns={
+            name: own.astype(int) if name in ("lags", "leads") else own
+            for name, own in zip(family.unit_columns, units.T, strict=True)
+        },
         _table=frame,
     )
 
@@ -213,12 +218,13 @@ def _moments(equation: Equation, units: int, regressors: int, names: Sequence[st
     """The raw statistics' means and deviations; None beyond the published table."""
     if equation.method == "kao":
         return np.zeros(len(names)), np.ones(len(names))
-    rows = table(f"{equation.method}_moments", trend=equation.trend, m=regressors)
-    if not len(rows):
+    rows = [
+        table(f"{equation.method}_moments", trend=equation.trend, m=regressors, statistic=name.replace("adf", "t"))
+        for name in names
+    ]
+    if not rows[0]:
         return None
-    means, variances = (
-        rows.set_index("statistic").loc[[name.replace("adf", "t") for name in names], ["mean", "variance"]].to_numpy().T
-    )
+    means, variances = (np.concatenate([row[key] for row in rows]) for key in ("mean", "variance"))
     scales = np.where(
         np.isin(names, ["Gt", "Ga", "Pa"]), 1 / math.sqrt(units), 1.0
     )  # these are means, and the rest grow with root N
@@ -253,15 +259,7 @@ def _cautions(series: SeriesData, equation: Equation, source: Source, units: Flo
         cautions.append(
             "The units' residual variances differ widely, and this test assumes one; use pedroni, or bootstrap=999."
         )
-    if equation.trend != "ct" and not equation.demeans and (drifting := _drifting(series)):
+    if equation.trend != "ct" and not equation.demeans and (drifting := series.drifting()):
         way_out = "use pedroni with trend='ct'" if equation.method == "kao" else "use trend='ct'"
         cautions.append(f"The p-values assume no drift, but {listing(drifting)} drifts in most units; {way_out}.")
     return cautions
-
-
-def _drifting(series: SeriesData) -> list[str]:
-    """Those whose net change is over three deviations of a random walk's, in most units."""
-    starts, squares = series.starts, np.diff(series.values, axis=0, prepend=0) ** 2
-    squares[starts[:-1]] = 0
-    ratios = (series.values[starts[1:] - 1] - series.values[starts[:-1]]) ** 2 / np.add.reduceat(squares, starts[:-1])
-    return [name for name, ratio in zip(series.names, np.median(ratios, axis=0), strict=True) if ratio > 9]

@@ -14,7 +14,7 @@ from panelcraft.arrays import Floats
 from panelcraft.data.arrays import real_array
 from panelcraft.data.series import SeriesData
 from panelcraft.data.specification import Names
-from panelcraft.errors import ConvergenceError, InputError, check_choice, check_count, check_probability, silenced, warn
+from panelcraft.errors import ConvergenceError, InputError, check_choice, check_count, check_probability, warn
 from panelcraft.inference.resampling.run import Run
 from panelcraft.inference.resampling.series import Source, drawn_pvalues, failures
 from panelcraft.models.cointegration.johansen import drawn_wording, system_series, trend_notes
@@ -57,19 +57,21 @@ class _System:
         if rank is not None:
             if check_count("rank", rank, 0) >= size:
                 raise InputError(f"rank counts each unit's relations, so with {size} variables it must be below {size}")
-            result = fit(int(rank))
-        else:
-            tried: list[R] = []
-            while len(tried) < size and (not tried or tried[-1].pvalue < alpha):
-                with silenced():
-                    tried.append(fit(len(tried)))
-            steps = ", ".join(f"{pvalue_text(own.pvalue)} at rank {own.rank}" for own in tried)
-            ending = " Every rank is rejected, which suggests stationary series." * (tried[-1].pvalue < alpha)
-            result = replace(
-                tried[-1],
-                notes=(*tried[-1].notes, f"The rank was chosen in sequence, with p-values of {steps}.{ending}"),
-            )
-        return result
+            return fit(int(rank))
+        self.source.require_level(alpha)
+        steps = []
+        for own in range(size):
+            result = fit(own)
+            steps.append(f"{pvalue_text(result.pvalue)} at rank {own}")
+            if result.pvalue > alpha:
+                return replace(
+                    result,
+                    notes=(*result.notes, f"The rank was chosen in sequence, with p-values of {', '.join(steps)}."),
+                )
+        raise InputError(
+            f"every rank is rejected (p-values of {', '.join(steps)}), so the series look stationary; to fit one all "
+            "the same, give rank="
+        )
 
     def solve(self, test: _core.SeriesTest, series: SeriesData, rank: int) -> tuple[Floats, list[Floats]]:
         values, _, details = test(series.core)
@@ -78,6 +80,8 @@ class _System:
                 f"{self.purpose} did not converge at rank {rank} within {MAX_ROUNDS:,} rounds, as happens when that "
                 "rank is too high for some unit "
                 "or the system is large for its sample; use a lower rank or fewer units"
+                + ", or common=None"
+                * bool(np.isfinite(values[:2]).all())
             )
         return values, details
 
@@ -128,9 +132,8 @@ class _System:
             "loglik": float(logliks[0]),
             "loglik_full": float(logliks[1]),
             "_facts": tuple(self.vecm.facts(self.series)),
-            "_units": pd.DataFrame(
-                {"trace": self.vecm.unit_statistics(self.series, self.purpose)[:, 0, rank]}, self.series.units.copy()
-            ),
+            "_units": self.series.units,
+            "_unit_columns": {"trace": self.vecm.unit_statistics(self.series, self.purpose)[:, 0, rank]},
             "_table": pd.DataFrame(list(tests.values()), pd.Index(list(tests), name="test"), ["statistic", "p_value"]),
         }
 
@@ -173,7 +176,7 @@ def groen_kleibergen(
         return result
     warn(
         caution
-        := "The asymptotic p-values should not be believed with so few periods for a system this wide; ask for bootstrap=999."
+        := "The asymptotic p-values should not be believed in so wide and short a system; ask for bootstrap=999."
     )
     return replace(result, notes=(caution, *result.notes))
 

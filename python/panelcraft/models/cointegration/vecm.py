@@ -86,11 +86,19 @@ class Vecm:
 
     def moments(self, statistic: str, dimension: int) -> tuple[float, float]:
         """The limiting mean and variance with this many unit roots, from Doornik's (1998) response surfaces."""
-        rows = table("johansen_gamma_doornik", case=str(self.case), test=statistic).set_index("moment")
-        terms = [dimension**2, dimension, dimension**0.5, 1, dimension == 1, dimension == 2]
-        mean, variance = (
-            rows.loc[["mean", "variance"], ["d2", "d", "sqrt_d", "const", "is_d1", "is_d2"]].to_numpy() @ terms
+        terms = {
+            "d2": dimension**2,
+            "d": dimension,
+            "sqrt_d": dimension**0.5,
+            "const": 1,
+            "is_d1": dimension == 1,
+            "is_d2": dimension == 2,
+        }
+        rows = (
+            table("johansen_gamma_doornik", case=str(self.case), test=statistic, moment=moment)
+            for moment in ("mean", "variance")
         )
+        mean, variance = (sum(row[name][0] * value for name, value in terms.items()) for row in rows)
         return float(mean), float(variance)
 
     def null(
@@ -113,9 +121,9 @@ class Vecm:
             warn(notes[0])
         return _core.VecmNull(series.core, self.core, fitted, source.kind == "simulated"), notes
 
-    def facts(self, series: SeriesData) -> list[Fact]:
+    def facts(self, series: SeriesData, is_demeaned: bool = False) -> list[Fact]:
         return [
-            *series_facts(series, f"{_CASES[self.case]} (case {self.case})"),
+            *series_facts(series, f"{_CASES[self.case]} (case {self.case})", is_demeaned),
             Fact("var_order", "Lags in levels", self.order),
         ]
 

@@ -4,12 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from panelcraft import _core
 from panelcraft.arrays import Floats
+from panelcraft.data.columns import Columns
 from panelcraft.data.groups import Groups
+from panelcraft.data.panel import require_keys
+from panelcraft.data.sample import Sample
 from panelcraft.errors import IdentificationError, counted, listing
 from panelcraft.numerics.control import ControlModel, Strength
+from panelcraft.numerics.effects import Effects
+from panelcraft.numerics.transform import absorb
 
 _EVIDENCE = 1e-4  # the p-value that the instruments' relevance must reach
+_MISSED, _LOST = 0.1, 0.95  # shares of the units' own first stages
 _SHORT, _WEAK, _JOINTLY_WEAK = 50, 20.0, 10.0
 
 
@@ -28,6 +35,12 @@ def require_identification(strength: Strength, endogenous: Sequence[str], candid
         df = (strength.df + strength.instruments)[informative, None] - 1
         single = special.betainc(df / 2, 0.5, (1 - strength.best_share[informative]).clip(0, 1))
         best = -np.expm1(candidates * np.log1p(-single.clip(1e-300, 1 - 1e-16)))
+        # Many instruments may each explain little, so the chosen set counts too, charged for every set of its size.
+        sizes = strength.instruments[informative, None].clip(1)
+        of_set = special.fdtrc(sizes, strength.df[informative, None], strength.in_levels[informative])
+        best = np.minimum(1, 2 * np.fmin(best, of_set * candidates * special.comb(candidates, sizes).clip(1))).clip(
+            1e-300
+        )
         pvalues = special.chdtrc(2 * len(df), -2 * np.log(best).sum(axis=0))
         if lacking := [name for name, pvalue in zip(endogenous, pvalues, strict=True) if pvalue > _EVIDENCE]:
             raise IdentificationError(
@@ -59,6 +72,54 @@ def _smallest_root(strength: Strength) -> tuple[float, float]:
     root = np.linalg.cholesky(expected * scale + 1e-12 * np.eye(size))
     whitened = np.linalg.solve(root, np.linalg.solve(root, explained * scale).T)
     return max(float(np.linalg.eigvalsh(whitened)[0]), 0.0), float(strength.instruments[used].sum())
+
+
+def pooling_notes(model: ControlModel, strength: Strength, endogenous: Sequence[str]) -> list[str]:
+    """`strength` is that of each unit's own regression, which says nothing of a pooled stage that does not fit it."""
+    from scipy import special
+
+    size, used = len(endogenous), (strength.df > 0) & (strength.instruments > 0)
+    if not (model.options.is_pooled and model.options.refits and used.any()):
+        return []
+    signal, noise = (table[used, :: size + 1] for table in (strength.signal, strength.noise))
+    squares = np.add.reduceat(model.solved.controls**2, model.panel.starts[:-1])[used]
+    noise, df = noise.clip(1e-300), strength.df[used, None]
+    restrictions = np.sum(strength.instruments[used] + model.panel.sizes[0])
+    misfit = np.sum(squares / noise - df, axis=0)
+    shares = (
+        (misfit - restrictions)
+        / np.sum(signal / noise, axis=0)
+        * (special.chdtrc(restrictions, misfit.clip(0)) < _EVIDENCE)
+    )
+    name, way_out = endogenous[int(shares.argmax())], "use first_stage='separate'"
+    if shares.max() > _LOST:
+        raise IdentificationError(
+            f"the units' first stages for {name!r} differ so much that one pooled set of coefficients explains "
+            f"nothing; {way_out}"
+        )
+    return [
+        f"The units' first stages differ: pooling misses {shares.max():.0%} of what they explain of {name}, which "
+        f"biases the slopes; {way_out}."
+    ] * bool(shares.max() > _MISSED)
+
+
+def require_changes(sample: Sample, slopes: Sequence[int], lag: int) -> None:
+    """A local mean of the differences takes out each unit's trend, whose slope would then be noise."""
+    keys, design = require_keys(sample.rows.keys, "differencing"), sample.design
+    earlier = keys.lagged_rows(lag, "differencing")
+    later, levels = np.flatnonzero(earlier >= 0).astype(np.int32), sample.columns.pick(slopes)
+    changes = Columns(
+        tuple(x[later] - x[earlier[later]] for x in levels.dense().T),
+        len(later),
+        None,
+        _core.DATA_PRECISION * levels.typical_sizes(),
+    )
+    kept = absorb(changes, Effects.dummies([keys.entity.take(later)], None)).independent(range(len(slopes)))
+    if lost := [design.names[j] for position, j in enumerate(slopes) if position not in kept]:
+        raise IdentificationError(
+            f"the kernel step removes each unit's linear trend, and with it {listing(lost)}; use method='series', or "
+            "leave it out"
+        )
 
 
 def relevant_f(model: ControlModel, strength: Strength) -> Floats:

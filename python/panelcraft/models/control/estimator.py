@@ -31,7 +31,7 @@ from panelcraft.errors import (
 )
 from panelcraft.inference.regression import ImposedSlopes
 from panelcraft.models.base import Model, dropped_columns, require_variation
-from panelcraft.models.control.checks import range_notes, require_identification
+from panelcraft.models.control.checks import pooling_notes, range_notes, require_changes, require_identification
 from panelcraft.models.lasso.rule import Rule
 from panelcraft.numerics.control import ControlModel, ControlOptions, ControlPanel, Instruments, Strength
 from panelcraft.numerics.effects import Effects
@@ -189,11 +189,13 @@ class ControlFunction(Model):
             model.strength(),
         )
         require_identification(strength, endogenous, len(design.instruments) if self._relevant is None else None)
+        if self._options.method != "series":
+            require_changes(sample, slopes, self._options.lag)
         self._require_estimates(model)
         selected, first_stage = _unit_tables(
             model, strength, units, endogenous, [design.names[j] for j in design.instruments]
         )
-        notes = range_notes(model, strength, units, endogenous)
+        notes = pooling_notes(model, strength, endogenous) + range_notes(model, strength, units, endogenous)
         if len(lacking := first_stage.index[first_stage["instruments"] == 0].unique(0)):
             notes.append(
                 f"{counted(len(lacking), 'unit')} without a relevant instrument ({listing(lacking, 10)}) stayed in, "

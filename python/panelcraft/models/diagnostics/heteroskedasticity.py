@@ -30,7 +30,7 @@ def heteroskedasticity(fit: LinearResult, *, method: str = "wald") -> TestResult
     check_choice("method", method, ("wald", "modified_wald"))
     residuals, rows, keys = panel_residuals(_PURPOSE, fit)
     if not isinstance(fit, LinearResult):
-        raise InputError(f"{_PURPOSE} needs common slopes; use it on a FixedEffects fit")
+        raise InputError(f"{_PURPOSE} needs a least-squares or IV fit with common slopes; use it on a FixedEffects fit")
     require_levels(_PURPOSE, fit)
     has_entity_dummies(_PURPOSE, fit._data.absorbed, keys.entity)
     if method == "modified_wald":

@@ -48,7 +48,8 @@ def _ordered(first: Any, second: Any) -> tuple[LinearResult, LinearResult]:
     for fit in (first, second):
         if not isinstance(fit, LinearResult):
             raise InputError(
-                f"hausman takes two results, as in hausman(fixed.fit(), random.fit()), not {type(fit).__name__}"
+                "hausman takes two results of linear or IV models, as in hausman(fixed.fit(), random.fit()), not "
+                f"{type(fit).__name__}"
             )
         if isinstance(fit, MundlakResult):
             raise InputError("a Mundlak fit already has the within slopes; use its mundlak_test()")

@@ -34,7 +34,7 @@ def serial_correlation(fit: LinearResult, *, method: str = "wooldridge", order: 
     order = check_count("order", order, 1)
     residuals, rows, keys = panel_residuals(_PURPOSE, fit)
     if not isinstance(fit, LinearResult):
-        raise InputError(f"{_PURPOSE} needs common slopes; use it on a FixedEffects fit")
+        raise InputError(f"{_PURPOSE} needs a least-squares or IV fit with common slopes; use it on a FixedEffects fit")
     if rows.weights is not None:
         raise InputError(f"{_PURPOSE} does not allow for weights; fit without them")
     is_within = has_entity_dummies(_PURPOSE, fit._data.absorbed, keys.entity)

@@ -36,6 +36,8 @@ from panelcraft.numerics.transform import absorb, within_transform
 from panelcraft.results.base import Dropped
 from panelcraft.results.lasso import LassoFits, LassoPath, LassoResult, no_covariance
 
+_AT_LIMIT = "The rule chose the largest model that it tries, so the truth may not be sparse."
+_SMALL_LEVEL = 20  # rows
 _BLOCK = 32  # columns that are absorbed at once
 
 
@@ -72,7 +74,8 @@ class Lasso(Model):
     standardize
         Without it, sd_j is 1.
     folds
-        For "cv": a number of contiguous blocks of periods (of rows, without a Panel), or a column that labels them.
+        For "cv": a number of contiguous blocks of periods (of rows, without a Panel), or a column that labels them. If
+        an absorbed effect has under 20 rows per level, the blocks are of whole levels.
     tol
         The duality gap at which to stop, relative to the objective with no penalised term.
     """
@@ -133,9 +136,7 @@ class Lasso(Model):
         }
         if dropped := {names[j]: reason for j, reason in sorted(idle.items())}:
             warn(f"held at zero: {by_reason(dropped)}")
-        notes = ["The rule chose the largest model that it tries, so the truth may not be sparse."] * found[
-            "is_at_limit"
-        ]
+        notes = [_AT_LIMIT] * found["is_at_limit"]
         for note in notes:
             warn(note)
         chosen = sample.with_regressors(kept)
@@ -200,6 +201,8 @@ class Lasso(Model):
         index: pd.Index[Any] = pd.Index([formula.outcome.label, *further], name="outcome")
         if groups is not None:
             index = pd.MultiIndex.from_product([groups.labels, index]) if further else groups.labels
+        if at_limit := [label for label, fit in zip(index, fits, strict=True) if fit["is_at_limit"]]:
+            warn(f"{_AT_LIMIT} The fits concerned: {listing(at_limit)}.")
         params = np.zeros((len(fits), len(design.exogenous)))
         params[:, problem.order] = [fit["refitted" if self._refits else "coefficients"] for fit in fits]
         frame = pd.DataFrame(params, index, pd.Index(design.names[: params.shape[1]], name="term"))
@@ -253,9 +256,19 @@ class Lasso(Model):
             return None
         keys, count = sample.rows.keys, self._rule.folds
         within = (Groups.single(len(sample.rows)) if groups is None else groups).codes
+        # Absorbing ties the rows of a level together, so a fold that splits a small one would see its own errors.
+        finest = max((effect.groups for effect in sample.effects), key=len, default=None)
+        whole = finest if finest is not None and len(within) < _SMALL_LEVEL * len(finest) else None
         if self._fold_column is not None:
             (folds,) = sample.rows.clusters(self._fold_column)
             codes, count = folds.codes, len(folds)
+            if whole is not None and not whole.is_nested_in(folds):
+                warn(
+                    f"the folds split levels of {whole.name!r}, which have few rows, so too many terms will be "
+                    "selected; leave out folds="
+                )
+        elif whole is not None:
+            codes = (count * whole.codes.astype(np.int64) // len(whole)).astype(np.int32)
         else:
             if keys and keys.time is not None and keys.calendar is None:
                 raise InputError(f"cross-validation needs a time order, but {keys.why_unordered}")

@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Sequence
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from panelcraft import _core
@@ -56,7 +55,7 @@ def lasso_path(
         False,
         0,
     )
-    names = [*[INTERCEPT] * intercept, *(x.columns if isinstance(x, pd.DataFrame) else range(size))]
+    names = [*[INTERCEPT] * intercept, *(getattr(x, "column_names", getattr(x, "columns", range(size))))]
     return path_of(
         data, names, [*free, *penalised], rows < size, Rule("penalty", tolerance=tol), steps, ratio, penalties
     )

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
+import pandas as pd
 
 from panelcraft.arrays import Floats
 from panelcraft.errors import InputError, check_choice, check_flag
@@ -253,7 +254,7 @@ def cips(
 
 
 def _cips_pvalue(setup: Setup, stats: Floats, truncated: bool, follows_plm: bool) -> Floats:
-    cells = table("cips_critical_values", det=setup.trend)
+    cells = pd.DataFrame(dict(table("cips_critical_values", det=setup.trend)))
     cells = (
         cells[cells["truncated"] <= truncated]
         .sort_values("truncated", kind="stable")

@@ -9,10 +9,11 @@ import pandas as pd
 
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.panel import table_and_keys
+from panelcraft.data.series import SeriesData
 from panelcraft.data.specification import Names, name_list
 from panelcraft.errors import InputError, check_count, check_probability, silenced
 from panelcraft.models.series.dependence import is_dependent
-from panelcraft.models.series.terms import trend_terms
+from panelcraft.models.series.terms import TRENDS, trend_terms
 from panelcraft.models.unit_root.averaged import cips, hadri, ips
 from panelcraft.models.unit_root.combined import fisher, simes
 from panelcraft.models.unit_root.factors import panic
@@ -88,6 +89,12 @@ def battery(
                     skipped.setdefault(f"{label} was not run", []).append(f"on the {form} of {name}: {reason}")
         relied = [_relied_on(own) for own in found]
         orders[name], conclusions[name] = _conclude(found, relied, alpha)
+        if trend == "c" and not demean and SeriesData.of_variables(name, data, context, "battery").drifting():
+            orders[name], conclusions[name] = (
+                None,
+                "Unsettled: it trends in most units, which a test with only a constant takes for a unit root; use "
+                f"trend='ct'. Without: {conclusions[name]}",
+            )
         for label in (label for label in tests if any(label in own for own in found)):
             cells = [
                 cell
@@ -98,6 +105,8 @@ def battery(
             rows[name, label] = [_NULLS.get(label, "unit roots"), *cells, "both" if len(uses) == 2 else "".join(uses)]
     columns = ["null", "levels", "levels_p_value", "differences", "differences_p_value", "relied_on"]
     notes = [
+        f"Levels are tested with {TRENDS[trend]}, and differences with a constant."
+        + " Each period's mean was taken out, so the conclusions are about deviations from it." * bool(demean),
         "Hadri's null is the reverse of the others': a small p-value there points to unit roots.",
         "gniv and panic test each unit's own part, net of the common factors.",
         *(f"{what} {reasons[0]}." for what, reasons in skipped.items()),
@@ -118,7 +127,7 @@ def _relied_on(results: Results) -> list[str]:
 
 
 def _conclude(found: list[dict[str, UnitRootResult]], relied: list[list[str]], alpha: float) -> tuple[int | None, str]:
-    votes = [sum(own[label].pvalue < alpha for label in labels) for own, labels in zip(found, relied, strict=True)]
+    votes = [sum(own[label].pvalue <= alpha for label in labels) for own, labels in zip(found, relied, strict=True)]
     in_levels, in_differences = (2 * count - len(labels) for count, labels in zip(votes, relied, strict=True))
     basis = (
         f"The units are {'correlated' if _are_dependent(found[0]) else 'not found to be correlated'}, so this rests "
@@ -127,21 +136,23 @@ def _conclude(found: list[dict[str, UnitRootResult]], relied: list[list[str]], a
         "differences."
     )
     factors = found[0].get("panic")
-    if (
-        in_levels > 0
-        and _are_dependent(found[0])
-        and isinstance(factors, FactorUnitRootResult)
-        and factors.n_common_trends
-    ):
+    # A random walk that the units share makes the unit-root tests reject, since each series is mostly noise around it.
+    may_share_root = isinstance(factors, FactorUnitRootResult) and factors.n_common_trends > 0
+    may_share_root |= "hadri" not in found[0] or found[0]["hadri"].pvalue <= alpha
+    if in_levels > 0 and _are_dependent(found[0]) and may_share_root:
         return (
             None,
-            "Unsettled: the units look stationary apart from common factors, but a unit root in those is not "
-            f"rejected. {basis}",
+            f"Unsettled: unit roots are rejected, but the units may share one, or only some may be stationary. {basis}",
         )
     if in_levels > 0:
         return 0, f"Stationary, I(0), in at least some units. {basis}"
     if in_levels == 0:
         return None, f"Unsettled: the tests disagree on the levels. {basis}"
+    if not relied[1]:
+        return (
+            None,
+            f"Unsettled: unit roots are not rejected in levels, and the differences could not be tested. {basis}",
+        )
     if in_differences > 0:
         return 1, f"A unit root, I(1): it is not rejected in levels, and the differences are stationary. {basis}"
     return (

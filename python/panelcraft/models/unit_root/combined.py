@@ -41,10 +41,10 @@ class UnitPvalues:
             for units, law in self.laws:
                 pvalues[:, units] = (np.searchsorted(law[:, 0], t[:, units], "right") + 0.5) / (len(law) + 1)
             return np.asarray(special.ndtri(pvalues))
-        row = table("mackinnon1994_tau", det=self.trend).iloc[0]
+        row = {name: values[0] for name, values in table("mackinnon1994_tau", det=self.trend).items()}
         t = t.clip(row["tau_min"], row["tau_max"]) if self.clamps else t
         small, large = (
-            np.polyval(row[names].to_numpy(float), t) for names in (["s2", "s1", "s0"], ["l3", "l2", "l1", "l0"])
+            np.polyval([row[name] for name in names], t) for names in (["s2", "s1", "s0"], ["l3", "l2", "l1", "l0"])
         )
         return np.where(t <= row["tau_star"], small, large)
 
@@ -192,7 +192,7 @@ def simes(
 
 
 def _hommel(pvalues: Floats) -> Floats:
-    """For each unit, the largest Simes p-value of any set that holds it. Of one size, that is with the largest others."""
+    """The largest Simes p-value of any set that holds a unit; of one size, that is with the largest others."""
     order = np.argsort(pvalues)
     ranked = pvalues[order]
     adjusted = ranked.copy()

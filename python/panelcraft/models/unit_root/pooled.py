@@ -180,13 +180,13 @@ def llc(
 
 def _adjustment(trend: str, column: str, convention: str, periods: int, usable: Floats) -> Floats:
     rows = table("llc_adjustments", det=trend)
-    grid, values = rows["T"].to_numpy(), rows[column].to_numpy()
+    grid, values = rows["T"], rows[column]
     if convention == "gretl":
         return np.asarray(values[np.searchsorted(grid, usable)])
     if convention == "plm":
         return np.full(len(usable), np.interp(periods, grid.clip(max=500), values))
     beyond = np.interp(1 / usable, 1 / grid[:-3:-1], values[:-3:-1])
-    return np.where(usable > grid[-2], beyond, np.interp(usable, grid[:-1], values[:-1]))
+    return np.asarray(np.where(usable > grid[-2], beyond, np.interp(usable, grid[:-1], values[:-1])))
 
 
 def breitung(

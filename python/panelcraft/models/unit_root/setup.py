@@ -6,7 +6,6 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from panelcraft import _core
 from panelcraft.arrays import Floats, Integers
@@ -114,7 +113,7 @@ class Setup:
         if is_balanced:
             series.require_balance(purpose, ANY_SPAN)
         if demean:
-            series.require_units(2, "demean=True")
+            series.require_demeanable(trend == "ct")
         # An ADF regression has T - p - 1 rows and 1 + p + q columns. Pesaran's has p + 2 more.
         per_lag, fixed = (3, terms + 5) if test == "cips" else (2, terms + 3)
         series.require_periods(fixed, purpose, "drop them")
@@ -139,13 +138,20 @@ class Setup:
         return self.recipe.rule != "given"
 
     def source(self, default: str, choices: tuple[str, ...] = ("table", "simulated", "bootstrap")) -> Source:
-        return source_of(self.options, default, choices)
+        source = source_of(self.options, default, choices)
+        if self.options.get("reps") is not None and not source.is_drawn and self.purpose not in ("chang", "gniv"):
+            raise InputError("reps= is for p_source='simulated' or 'bootstrap'; give one of those, or leave it out")
+        return source
 
     @cached_property
     def outcome(self) -> tuple[Floats, Floats, list[Floats]]:
         values, units, details = self.recipe.core(self.series.core)
-        problem = f"{self.purpose} finds no residual variance or collinear lags, as in an exact trend or a series that rarely changes, in"
-        self.series.refuse(~np.isfinite(units[:, 0]), problem, "drop them, or use fewer lags")
+        problem = f"{self.purpose} finds no residual variance, or collinear lags, in"
+        self.series.refuse(
+            ~np.isfinite(units[:, 0]),
+            problem,
+            "an exact trend or a series that rarely changes does this: drop them, or use fewer lags",
+        )
         if not np.isfinite(values).all():
             raise InputError(
                 f"{self.purpose} cannot be computed, because some units' series are combinations of others; drop those"
@@ -194,24 +200,18 @@ class Setup:
         self, source: Source, columns: int = 1, among: Sequence[int] | None = None, **changes: Any
     ) -> list[tuple[Integers, Floats]]:
         """For each length and lag setting: the units that have it, and their statistic's simulated law."""
-        shapes = pd.DataFrame({"length": self.series.lengths, "lags": self.recipe.lags}).take(
-            np.arange(len(self.series)) if among is None else among
-        )
-        groups: dict[Any, Any] = dict(shapes.groupby(["length", "lags"]).groups)
+        groups: dict[tuple[int, int], list[int]] = {}
+        for unit in range(len(self.series)) if among is None else among:
+            groups.setdefault((int(self.series.lengths[unit]), self.recipe.lags[unit]), []).append(unit)
         run = source.with_reps(_UNIT_DRAWS if len(groups) <= _FEW_SHAPES else _FEWER_UNIT_DRAWS).run
-        # A seed of its own for each, or their errors would add up over the units.
-        return [
-            (
-                np.asarray(units),
-                unit_law(
-                    replace(self.recipe, lags=(int(lags),), **changes),
-                    int(length),
-                    columns,
-                    replace(run, seed=(run.seed + (int(length) << 40) + (int(lags) << 32)) % 2**64),
-                ),
+        laws = []
+        for (length, lags), units in groups.items():
+            # A stream of its own for each, or their errors would add up over the units.
+            own = replace(run, seed=(run.seed + (length << 40) + (lags << 32)) % 2**64)
+            laws.append(
+                (np.array(units), unit_law(replace(self.recipe, lags=(lags,), **changes), length, columns, own))
             )
-            for (length, lags), units in groups.items()
-        ]
+        return laws
 
     def judge(
         self,
@@ -255,7 +255,15 @@ class Setup:
         series, recipe = self.series, self.recipe
         check = dependence_check(self.tested, recipe.trend, 1 if recipe.test == "hadri" else self.lags, recipe.demeans)
         if assumes_independence and verdict.source.kind != "bootstrap":
-            cautions = [*dependence_notes(check, _ROBUST), *cautions]
+            cautions = [
+                *dependence_notes(
+                    check,
+                    "No factor was removed; give factors=, or use cips or bootstrap=."
+                    if recipe.test in ("panic", "pc")
+                    else _ROBUST,
+                ),
+                *cautions,
+            ]
         for caution in cautions:
             warn(caution)
         columns = {"stat": self.unit_stats, **(units or {}), "lags": self.lags, "periods": series.lengths}
@@ -271,7 +279,8 @@ class Setup:
             "dependence": check,
             "failed": verdict.failed,
             "_facts": (*series_facts(series, TRENDS[self.trend], recipe.demeans), *self._lag_facts(), *facts),
-            "_units": pd.DataFrame(columns, series.units.copy()),
+            "_units": series.units,
+            "_unit_columns": columns,
             "_family": dict(
                 zip(labels, zip(verdict.stats.tolist(), verdict.pvalues.tolist(), strict=True), strict=True)
             ),

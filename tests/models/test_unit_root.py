@@ -1,0 +1,300 @@
+import itertools
+import json
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import linalg, stats
+
+import panelcraft as pc
+from panelcraft import _core
+from panelcraft.data.series import SeriesData
+from panelcraft.inference.resampling.series import gaussian_null
+from series_support import adf, autoregression, deterministic, long_form, panel, regress, staggered, walks
+from support import close
+
+pytestmark = pytest.mark.filterwarnings("ignore::panelcraft.PanelcraftWarning")
+roots = pc.unit_root
+NAMES = [name for name in roots.__all__ if name != "battery"]
+ANY_SPAN = ["ips", "fisher", "simes", "hadri", "chang"]
+
+
+def run(name, wide, **options):
+    return getattr(roots, name)("y", panel(long_form(y=wide)), **options)
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("trend", ["c", "ct"])
+def test_invariances(name, trend):
+    y, rng = walks(factor=0.5, serial=0.3), np.random.default_rng(1)
+    base = run(name, y, trend=trend)
+    frame = long_form(y=1e-8 * (y + deterministic(60, trend) @ rng.uniform(-50, 50, (len(trend), 8)))).sample(
+        frac=1, random_state=0
+    )
+    frame = frame.assign(
+        unit="u" + frame.unit.astype(str), time=pd.period_range("1990Q1", periods=60, freq="Q")[frame.time]
+    )
+    other = getattr(roots, name)("y", panel(frame), trend=trend)
+    close([other.stat, other.pvalue], [base.stat, base.pvalue], 1e-7)
+    assert pickle.loads(pickle.dumps(base)).summary() == run(name, y, trend=trend).summary()
+    assert json.loads(base.summary().to_json())["stat"] == base.stat
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("options", [{}, {"p_source": "simulated"}, {"bootstrap": 99}])
+def test_each_test_tells_roots_from_stationarity(name, options):
+    root, stationary = (
+        np.median([run(name, walks(root=root, seed=seed), **options).pvalue for seed in range(3)]) for root in (1, 0)
+    )
+    assert (stationary > 0.05 and root <= 0.05) if name == "hadri" else (root > 0.05 and stationary <= 0.01)
+
+
+@pytest.mark.parametrize("rule", ["aic", "bic", "tstat"])
+@pytest.mark.parametrize("trend", ["n", "c", "ct"])
+def test_lag_rules_equal_separate_regressions(rule, trend):
+    y = staggered(walks(12, serial=0.35))
+    table = run("fisher", y, trend=trend, lags=rule, max_lags=3, p_source="mackinnon1994").unit_results
+    for column, (stat, lags) in zip(y.T, table[["stat", "lags"]].to_numpy(), strict=True):
+        own = column[~np.isnan(column)]
+        fits, n = [adf(own, p, trend, 3) for p in range(4)], len(own) - 4
+        scores = [np.log(resid @ resid) + len(b) * (2 if rule == "aic" else np.log(n)) / n for b, _, resid in fits]
+        assert lags == (
+            max([0] + [p for p in (1, 2, 3) if abs(fits[p][1][-1]) >= 1.96]) if rule == "tstat" else np.argmin(scores)
+        )
+        close(stat, adf(own, int(lags), trend)[1][0])
+    assert table["lags"].nunique() > 1
+
+
+def test_lags_by_unit_and_one_order_for_all():
+    y = walks(4, serial=0.6)
+    listed = run("llc", y, lags=[0, 1, 2, 1])
+    assert list(listed.unit_results["lags"]) == [0, 1, 2, 1]
+    assert run("llc", y, lags={3: 1, 2: 2, 1: 1, 0: 0}).stat == listed.stat
+    assert run("breitung", y).stat == run("breitung", y, lags=1).stat
+    with pytest.raises(pc.InputError, match="one lag order"):
+        run("cips", y, lags=[0, 1, 2, 1])
+
+
+def test_demeaning_does_not_jump_when_units_come_and_go():
+    y = staggered(walks())
+    chained = np.append(0, np.nanmean(np.diff(y, axis=0), axis=1).cumsum())
+    close(
+        run("ips", y + 100 * np.arange(8) + walks(1), lags=1, demean=True).stat,
+        run("ips", y - chained[:, None], lags=1).stat,
+    )
+    with pytest.raises(pc.InputError, match="mix the units' own trends"):
+        run("ips", y, trend="ct", demean=True)
+
+
+def test_normal_variates():
+    draws = gaussian_null(np.array([2_000_000]), np.array([0]), cumulates=False).draw(1, 0)[:, 0]
+    assert stats.kstest(draws, "norm").pvalue > 0.01
+    close(
+        [draws.var(), np.mean(draws**4), np.mean(np.abs(draws) > 3.6) * 1e4], [1, 3, 2e4 * stats.norm.sf(3.6)], 0, 0.3
+    )
+    assert abs(draws.var() - 1) < 0.003
+    assert abs(np.mean(draws[1:] * draws[:-1])) < 0.003
+
+
+def test_a_simulated_p_value_reruns_the_whole_statistic():
+    y, null = walks(4, 30), gaussian_null(np.full(4, 30), np.zeros(4, int))
+    result = run("llc", y, reps=39, seed=5, demean=True)
+    draws = [run("llc", null.draw(5, r).reshape(4, 30).T, p_source="table", demean=True).stat for r in range(39)]
+    assert result.pvalue == (1 + np.sum(np.array(draws) <= result.stat)) / 40
+    assert "39 draws, seed 5" in result.p_source
+
+
+def test_the_sieve_draws_whole_cross_sections_of_residuals():
+    y = staggered(walks(6, 50, factor=1, serial=0.4))
+    series = SeriesData.of_variables("y", panel(long_form(y=y)), None, "")
+    drawn = np.full(y.shape, np.nan)
+    drawn.T[~np.isnan(y.T)] = _core.SieveNull(series.core, [2] * 6, False, 1, False).draw(3, 0)[:, 0]
+    residuals, shocks = np.empty((47, 6)), np.empty((47, 6))
+    for i in range(6):
+        x = np.diff(y[:, i]) - np.nanmean(np.diff(y[:, i]))
+        moments = [np.nansum(x[j:] * x[: len(x) - j]) for j in range(3)]
+        a, b = linalg.solve_toeplitz(moments[:2], moments[1:])
+        residuals[:, i], shocks[:, i] = (own[2:] - a * own[1:-1] - b * own[:-2] for own in (x, np.diff(drawn[:, i])))
+    residuals, shocks = (table[~np.isnan(table).any(axis=1)] for table in (residuals, shocks))
+    distances = np.abs(shocks[:, None] - (residuals - residuals.mean(axis=0))).max(axis=2)
+    assert distances.min(axis=1).max() < 1e-10
+    assert len(set(distances.argmin(axis=1))) > 15
+
+
+def test_simulated_laws_agree_with_the_published_ones():
+    y = walks(10, 102)
+    close(run("ips", y, lags=1, moments="simulated").stat, run("ips", y, lags=1).stat, 0, 0.04)
+    close(run("hadri", np.diff(y, axis=0), moments="simulated").stat, run("hadri", np.diff(y, axis=0)).stat, 0, 0.04)
+    simulated, asymptotic = (
+        run("fisher", y, lags=0, p_source=source).unit_results["p_value"] for source in ("simulated", "mackinnon1994")
+    )
+    close(simulated, asymptotic, 0, 0.012)
+    stationary = walks(10, 101, root=0.92, seed=3)
+    close(*(run("cips", stationary, lags=0, p_source=source).pvalue for source in ("simulated", "table")), 0, 0.015)
+
+
+def test_ips_simulates_what_the_table_lacks():
+    y = walks(5, 60)
+    assert "simulated moments" in run("ips", y, lags="bic").p_source
+    assert run("ips", y, lags=9).stat == run("ips", y, lags=9, moments="simulated").stat
+    with pytest.warns(pc.PanelcraftWarning, match="do not allow for a lag rule"):
+        run("ips", y, lags="bic", max_lags=3)
+
+
+def test_hommel_equals_the_closed_test():
+    table = run("simes", walks(7, root=0.8), lags=0).unit_results
+    pvalues = table["p_value"].to_numpy()
+    subsets = [list(subset) for size in range(1, 8) for subset in itertools.combinations(range(7), size)]
+    simes = [np.min(np.sort(pvalues[subset]) * len(subset) / np.arange(1, len(subset) + 1)) for subset in subsets]
+    close(
+        table["adjusted_p_value"],
+        [max(p for p, subset in zip(simes, subsets, strict=True) if i in subset) for i in range(7)],
+    )
+
+
+def test_the_correction_centres_chang_under_serial_correlation():
+    y = walks(400, 40, serial=-0.4)
+    table = run("chang", y, lags=2, trend="ct", reps=200).unit_results
+    assert abs(table["corrected"].mean()) < 0.12 < abs(table["stat"].mean())
+    assert abs(table["corrected"].std() - 1) < 0.1
+
+
+@pytest.mark.parametrize("trend", ["c", "ct"])
+def test_whitening_equals_its_definition(trend):
+    y = walks(5, factor=1)
+    changes, constant = np.diff(y, axis=0), deterministic(58, "c" if trend == "ct" else "n")
+    errors = np.column_stack([regress(np.column_stack([constant, own[:-1]]), own[1:])[2] for own in changes.T])
+    lengths = np.linalg.norm(errors, axis=0)
+    whitened = y / lengths @ np.linalg.inv(linalg.sqrtm((errors / lengths).T @ (errors / lengths)))
+    close(
+        run("gniv", y, trend=trend, lags=1, method="whiten").stat,
+        run("chang", whitened, trend=trend, lags=1).stat,
+        1e-7,
+    )
+
+
+@pytest.mark.parametrize("units", [60, 250])
+def test_panic_counts_factors_and_their_trends(units):
+    rng = np.random.default_rng(0)
+    factors = autoregression(rng.standard_normal((200, 3)), np.array([1, 1, 0.3]))
+    result = run("panic", factors @ rng.choice([-1, 1], (3, units)) + walks(units, 200, root=0.5) / 2, lags=1)
+    assert (result.n_factors, result.n_common_trends, result.pvalue < 1e-6) == (3, 2, True)
+    levels = result.factors.to_numpy()
+    levels = (levels - levels.mean(axis=0)) / np.linalg.norm(np.diff(levels, axis=0), axis=0)
+    bandwidth = 4 if units == 60 else 8
+    for h, stat in result.factor_tests["statistic"].items():
+        y = levels @ np.linalg.svd(levels, full_matrices=False)[2][:h].T
+        u = y[1:] - y[:-1] @ np.linalg.lstsq(y[:-1], y[1:], rcond=None)[0]
+        half = y[:-1].T @ y[1:] - sum((1 - j / (bandwidth + 1)) * u[:-j].T @ u[j:] for j in range(1, bandwidth + 1))
+        close(stat, 200 * (linalg.eigvalsh((half + half.T) / 2, y[:-1].T @ y[:-1])[0] - 1), 1e-7)
+
+
+@pytest.mark.parametrize("name", ["levin_lin", "harris_tzavalis", "llc", "breitung", "ips", "fisher", "hadri", "chang"])
+def test_dependence_is_found_and_named(name):
+    with pytest.warns(pc.PanelcraftWarning, match="not independent.*cips"):
+        assert "not independent" in run(name, walks(factor=1)).summary()
+    assert "not independent" not in run(name, walks()).summary() + run(name, walks(factor=1), bootstrap=19).summary()
+
+
+def test_the_dependence_check():
+    y = walks(factor=0.3)
+    residuals = np.array([adf(column, 1, "c")[2] for column in y.T])
+    close(run("ips", y, lags=1).dependence.stat, np.sqrt(58 / 28) * np.triu(np.corrcoef(residuals), 1).sum())
+    common = walks(1, 100, seed=9)
+    null = [
+        run("ips", walks(20, 100, seed=seed) + 3 * common, lags=1, demean=True).dependence.stat for seed in range(100)
+    ]
+    close([np.mean(null), np.std(null)], [0, 1], 0, 0.3)
+    assert run("ips", walks(20, 100) + common * np.linspace(0, 3, 20), lags=1, demean=True).dependence.pvalue < 1e-6
+    assert run("ips", staggered(walks(factor=1)), lags=1).dependence.pvalue < 1e-6
+
+
+def test_the_same_at_any_thread_count():
+    before, found = pc.build_info()["threads"], []
+    for threads in (1, 3):
+        pc.set_threads(threads)
+        found.append(
+            [run(name, walks(70), bootstrap=49).summary() for name in ("llc", "gniv")]
+            + [run("chang", walks(70), reps=50).stat]
+        )
+    pc.set_threads(before)
+    assert found[0] == found[1]
+
+
+def test_the_battery():
+    columns = {
+        "walk": walks(10),
+        "shared": walks(10, factor=1),
+        "noise": walks(10, root=0.3),
+        "twice": walks(10).cumsum(axis=0),
+    }
+    columns["factor"] = walks(10, root=0) + 2 * walks(1, seed=4) * np.linspace(0.5, 1.5, 10)
+    result = roots.battery(list(columns), panel(long_form(**columns)), bootstrap=99)
+    assert [result.orders[name] for name in ("walk", "shared", "noise", "twice")] == [1, 1, 0, None]
+    assert result.orders["factor"] != 0
+    assert (result.table.loc[("walk", "ips"), "relied_on"], result.table.loc[("shared", "ips"), "relied_on"]) == (
+        "both",
+        "",
+    )
+    assert result.table.loc[("shared", "cips"), "levels"] == run("cips", columns["shared"]).stat
+    assert "STATIONARY" in result.summary()
+    uneven = roots.battery("y", panel(long_form(y=staggered(columns["shared"]))), bootstrap=99)
+    assert list(uneven.table.query("relied_on == 'both'").index) == [("y", "ips_bootstrap")]
+    doubtful = {
+        "common": staggered(walks(10, root=0) + walks(1, seed=4) / 2),
+        "trending": walks(10, root=0) + np.arange(60)[:, None],
+    }
+    assert roots.battery(list(doubtful), panel(long_form(**doubtful)), bootstrap=99).orders == dict.fromkeys(doubtful)
+    assert any("cips was not run" in note and "balanced" in note for note in uneven.notes)
+
+
+@pytest.mark.parametrize("name", [*NAMES, "battery"])
+def test_unusable_units_are_named(name):
+    y = walks()
+    for column, message in (
+        (np.where(np.arange(60) == 20, np.nan, y[:, 3]), "gap"),
+        (2.5, "constant"),
+        (0.1 * np.arange(60), "no residual variance"),
+    ):
+        with pytest.raises(pc.InputError, match=rf"{message}.*\(unit 3\)"):
+            run(name, np.where(np.arange(8) == 3, np.reshape(column, (-1, 1)), y), trend="ct")
+    if name in (*ANY_SPAN, "battery"):
+        return
+    with pytest.raises(pc.InputError, match=r"balanced.*unit 1, 2, 3.*ips, fisher"):
+        run(name, staggered(y))
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("ips", {"lags": 29}, "needs 62 periods.*smaller lags="),
+        ("cips", {"max_lags": 19}, "smaller max_lags="),
+        ("ips", {"trend": "n"}, "choose from 'c', 'ct'"),
+        ("ips", {"lags": [1, 2]}, "2 numbers for 8 units"),
+        ("ips", {"lags": 1, "max_lags": 2}, "for a rule"),
+        ("llc", {"bootstrap": 99, "p_source": "simulated"}, "leave out p_source"),
+        ("llc", {"bootstraps": 99}, "no option 'bootstraps'"),
+        ("levin_lin", {"lags": 2}, "has no lags"),
+        ("hadri", {"moments": "exact", "bandwidth": 2}, "moments='simulated'"),
+        ("cips", {"demean": True}, "needs no demeaning"),
+        ("panic", {"factors": 7}, "at most 6"),
+        ("panic", {"trend": "ct", "p_source": "mackinnon1994"}, "Dickey-Fuller law"),
+        ("gniv", {"method": "whiten", "factors": 1}, "uses no factors"),
+    ],
+)
+def test_bad_options(name, options, message):
+    with pytest.raises(pc.InputError, match=message):
+        run(name, walks(), **options)
+
+
+def test_bad_panels():
+    apart = np.where(np.abs(np.arange(60)[:, None] - [15, 44]) < 17, walks(2), np.nan)
+    with pytest.raises(pc.InputError, match="share only"):
+        run("ips", apart, lags=1, bootstrap=99)
+    with pytest.raises(pc.InputError, match="more periods"):
+        run("gniv", walks(70), method="whiten")
+    with pytest.raises(pc.InputError, match="combinations of others"):
+        run("gniv", np.repeat(walks(3), 2, axis=1), method="whiten", lags=0)
+    with pytest.raises(pc.InputError, match="entity and time"):
+        roots.ips("y", long_form(y=walks()))
