@@ -23,7 +23,7 @@ if __name__ == "__main__":
     harness.print_heading("endogenous", "instruments", "panelcraft", "NumPy")
     for endogenous in (1, 2):
         panel, known = pc.datasets.simulate_control_function(200, 500, endogenous=endogenous)
-        for label, relevant in (("selected", None), ("known", known)):
+        for label, relevant in (("selected", None), ("known", known))[: 3 - endogenous]:
             jobs = {
                 harness.OURS: partial(ours, panel, relevant),
                 "NumPy": partial(control_oracle.fit, panel.frame, relevant),

@@ -34,7 +34,7 @@ def race(jobs: Mapping[str, Job], rounds: int, tolerances: Sequence[float]) -> d
     answers = {}
     for turn in range(rounds + 1):  # the first turn warms up
         for name, job in jobs.items():
-            if turn > 1 and name != OURS and times[name][-1] > _SLOW_SECONDS:
+            if turn > 0 and name != OURS and times[name][-1] > _SLOW_SECONDS:
                 continue
             time.sleep(0.2)  # lets the last job's BLAS threads stop spinning
             with warnings.catch_warnings():
@@ -45,7 +45,7 @@ def race(jobs: Mapping[str, Job], rounds: int, tolerances: Sequence[float]) -> d
     for name, answer in answers.items():
         for ours, theirs, tolerance in zip(answers[OURS], answer, tolerances, strict=False):
             np.testing.assert_allclose(np.asarray(ours), np.asarray(theirs), tolerance, err_msg=f"{name} disagrees")
-    return {name: statistics.median(seconds[1:]) for name, seconds in times.items()}
+    return {name: statistics.median(seconds[1:] or seconds) for name, seconds in times.items()}
 
 
 def ratios(seconds: Mapping[str, float], peers: Sequence[str]) -> list[str]:

@@ -61,5 +61,5 @@ def compare(rows, size, ratio):
 if __name__ == "__main__":
     print(harness.describe_machine())
     harness.print_heading("rows x columns", "last penalty over first", "panelcraft", "scikit-learn", "celer", FORMULA)
-    for shape in ((500, 5000, 1e-2), (500, 5000, 1e-3), (10_000, 500, 1e-3), (10_000, 500, 1e-4)):
+    for shape in ((500, 5000, 1e-2), (10_000, 500, 1e-3)):
         compare(*shape)

@@ -76,6 +76,7 @@ void register_lasso(py::module_& module);
 void register_kernel(py::module_& module);
 void register_control(py::module_& module);
 void register_series(py::module_& module);
+void register_dynamic(py::module_& module);
 void register_cointegration(py::module_& module);
 
 }  // namespace panelcraft::bindings

@@ -97,4 +97,5 @@ PYBIND11_MODULE(_core, module) {
   register_control(module);
   register_series(module);
   register_cointegration(module);
+  register_dynamic(module);
 }

@@ -14,6 +14,9 @@ from panelcraft.models.diagnostics.hausman import hausman
 from panelcraft.models.diagnostics.heteroskedasticity import heteroskedasticity
 from panelcraft.models.diagnostics.poolability import poolability
 from panelcraft.models.diagnostics.serial import serial_correlation
+from panelcraft.models.dynamic.common_effects import CommonCorrelatedEffects
+from panelcraft.models.dynamic.error_correction import PooledMeanGroup
+from panelcraft.models.dynamic.gmm import DynamicGMM
 from panelcraft.models.instruments.gmm import GMM
 from panelcraft.models.instruments.k_class import LIML, Fuller, KClass, TwoSLS
 from panelcraft.models.lasso.estimator import Lasso
@@ -38,9 +41,11 @@ __all__ = [
     "GMM",
     "LIML",
     "Between",
+    "CommonCorrelatedEffects",
     "ControlFunction",
     "ConvergenceError",
     "CorrelatedRandomEffects",
+    "DynamicGMM",
     "FirstDifference",
     "FixedEffects",
     "Fuller",
@@ -54,6 +59,7 @@ __all__ = [
     "Panel",
     "PanelcraftError",
     "PanelcraftWarning",
+    "PooledMeanGroup",
     "PooledOLS",
     "RandomEffects",
     "Result",

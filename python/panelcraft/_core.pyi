@@ -272,3 +272,22 @@ def groen_kleibergen_test(
     shape: VecmShape, rank: int, common: str, extra_starts: int, max_rounds: int, keeps_details: bool, /
 ) -> SeriesTest: ...
 def larsson_lyhagen_test(units: int, shape: VecmShape, rank: int, max_rounds: int, /) -> SeriesTest: ...
+
+# dynamic
+_UnitRows = tuple[Integers, Integers, Floats]
+
+class DynamicMoments:
+    def __init__(
+        self,
+        rows: _UnitRows,
+        history: _UnitRows,
+        regressors: int,
+        lagged: Sequence[Sequence[int]],
+        transformed: Sequence[int],
+        in_levels: Sequence[int],
+        is_orthogonal: bool,
+        /,
+    ) -> None: ...
+    def triangle(self, units: Codes, /) -> Floats: ...
+    def scores(self, units: Codes, b: Floats, /) -> Floats: ...
+    def derivatives(self, units: Codes, factors: Floats, u: Floats, /) -> tuple[Floats, Floats]: ...

@@ -106,3 +106,24 @@ def test_time_series_commands(capsys):
     )
     assert main(["cointegration", source, "ls ~ ld", "--case", "4"]) == 2
     assert "--case does not apply to --test pedroni" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("ignore::panelcraft.PanelcraftWarning")
+def test_dynamic_models(capsys):
+    data, static, lagged = pc.datasets.panel("gasoline"), "lgaspcar ~ lrpmg", "lgaspcar ~ lag(lgaspcar, 1) + lrpmg"
+    for model, arguments in [
+        (
+            pc.DynamicGMM(lagged, data, gmm={"lgaspcar": (2, 4)}, system=True, collapse=True),
+            [lagged, "--model", "dynamic-gmm", "--gmm", "lgaspcar:2:4", "--system", "--collapse"],
+        ),
+        (
+            pc.CommonCorrelatedEffects(static, data, method="pooled", lags=1),
+            [static, "--model", "cce", "--method", "pooled", "--lags", "1"],
+        ),
+        (pc.PooledMeanGroup(static, data, lags=(2, 1)), [static, "--model", "pmg", "--lags", "2,1"]),
+        (pc.FixedEffects(lagged, data, bias_correction=True), [lagged, "--bias-correction", "yes"]),
+    ]:
+        close(
+            [row["std_error"] for row in run(capsys, "fit", "example:gasoline", *arguments)["coefficients"]],
+            model.fit().std_errors,
+        )

@@ -51,11 +51,22 @@ def add_inference(parser: argparse.ArgumentParser) -> None:
     errors = parser.add_argument_group("standard errors")
     errors.add_argument(
         "--cov",
-        choices=[*KINDS, "jackknife", "bootstrap", "block_bootstrap", "long_run", "dispersion"],
+        choices=[
+            *KINDS,
+            "jackknife",
+            "bootstrap",
+            "block_bootstrap",
+            "long_run",
+            "dispersion",
+            "robust",
+            "uncorrected",
+        ],
         help="the covariance (default: the model's own, or cluster with --cluster)",
     )
     errors.add_argument("--cluster", metavar="COLUMN", action="append", help="repeat it for multi-way clustering")
-    errors.add_argument("--lags", type=int, help="for driscoll_kraay and newey_west, or of dols")
+    errors.add_argument(
+        "--lags", type=_orders, help="for driscoll_kraay and newey_west; or of dols, cce, and pmg as P,Q"
+    )
     errors.add_argument("--reps", type=int, help="for the bootstraps of control-function")
     errors.add_argument("--seed", type=int, help="likewise")
     errors.add_argument("--level", type=float, default=0.95, help="of the confidence intervals (default: 0.95)")
@@ -97,6 +108,10 @@ def number_or_word(text: str) -> int | float | str:
         with contextlib.suppress(ValueError):
             return kind(text)
     return text
+
+
+def _orders(text: str) -> Any:
+    return tuple(map(number_or_word, text.split(","))) if "," in text else number_or_word(text)
 
 
 def rendered(summary: Summary, form: str) -> str:

@@ -2,6 +2,7 @@
 
 import argparse
 import inspect
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,9 @@ from panelcraft.data.formula.parser import parse_formula
 from panelcraft.errors import InputError
 from panelcraft.models.cointegration.long_run import DOLS, FMOLS
 from panelcraft.models.control.estimator import ControlFunction
+from panelcraft.models.dynamic.common_effects import CommonCorrelatedEffects
+from panelcraft.models.dynamic.error_correction import PooledMeanGroup
+from panelcraft.models.dynamic.gmm import DynamicGMM
 from panelcraft.models.instruments.gmm import GMM
 from panelcraft.models.instruments.k_class import LIML, Fuller, KClass, TwoSLS
 from panelcraft.models.lasso.estimator import Lasso
@@ -37,11 +41,22 @@ _MODELS: dict[str, Callable[..., Fittable]] = {
     "fuller": Fuller,
     "kclass": KClass,
     "gmm": GMM,
+    "dynamic-gmm": DynamicGMM,
+    "cce": CommonCorrelatedEffects,
+    "pmg": PooledMeanGroup,
     "fmols": FMOLS,
     "dols": DOLS,
     "lasso": Lasso,
     "control-function": ControlFunction,
 }
+
+
+def _lag_range(text: str) -> tuple[str, tuple[int, int | None]]:
+    if not (match := re.fullmatch(r"(.+):([0-9]+):([0-9]*)", text)):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} should be a variable with its first and last lag, such as y:2: or x:1:4"
+        )
+    return match[1], (int(match[2]), int(match[3]) if match[3] else None)
 
 
 def _switch_or_word(text: str) -> bool | str:
@@ -51,14 +66,17 @@ def _switch_or_word(text: str) -> bool | str:
 # By the estimator's keyword. A flag that the chosen model does not take is refused.
 _MODEL_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "effects": ("--effects", {"help": "entity (default), time or twoway"}),
-    "method": ("--method", {"help": "the estimator's variant, for re, cre, ht, vc, control-function, fmols and dols"}),
+    "method": ("--method", {"help": "the estimator's variant, where it has several"}),
     "by": ("--by", {"help": "entity or twoway, for vc"}),
     "lag": ("--lag", {"type": int, "help": "the periods that each difference spans, for ld and control-function"}),
     "correlated": ("--correlated", {"metavar": "TERMS", "action": "append", "help": 'for ht, such as "exp + ed"'}),
     "iv": ("--iv", {"help": "g2sls or ec2sls, for re with instruments"}),
     "kappa": ("--kappa", {"type": number_or_word, "help": "a number or nagar, for kclass"}),
     "alpha": ("--alpha", {"type": float, "help": "Fuller's constant (default: 1)"}),
-    "steps": ("--steps", {"type": number_or_word, "help": "a number or iterated, for gmm (default: 2)"}),
+    "steps": (
+        "--steps",
+        {"type": number_or_word, "help": "a number or iterated, for gmm and dynamic-gmm (default: 2)"},
+    ),
     "penalty": (
         "--penalty",
         {"type": number_or_word, "help": "a number, ebic (default), bic, cv or plugin, for lasso and control-function"},
@@ -75,12 +93,25 @@ _MODEL_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "degree": ("--degree", {"type": int, "help": "of the polynomial, for control-function (default: 3)"}),
     "kernel": ("--kernel", {"help": "for control-function (default: gaussian)"}),
     "bandwidth": ("--bandwidth", {"type": number_or_word, "help": "for control-function, fmols and dols"}),
+    "gmm": (
+        "--gmm",
+        {
+            "metavar": "VARIABLE:FIRST:LAST",
+            "action": "append",
+            "type": _lag_range,
+            "help": "for dynamic-gmm, such as y:2: or x:1:4; repeat it",
+        },
+    ),
+    "system": ("--system", {"action": "store_true", "help": "add the equations in levels, for dynamic-gmm"}),
+    "collapse": ("--collapse", {"action": "store_true", "help": "one instrument per lag, for dynamic-gmm"}),
+    "time_effects": ("--time-effects", {"action": "store_true", "help": "for dynamic-gmm"}),
+    "transform": ("--transform", {"help": "differences (default) or orthogonal, for dynamic-gmm"}),
     "trend": ("--trend", {"help": "n, c (default) or ct, for fmols and dols"}),
     "leads": ("--leads", {"type": int, "help": "for dols, with --lags"}),
     "demean": ("--demean", {"action": "store_true", "help": "subtract each period's mean first, for fmols and dols"}),
     "bias_correction": (
         "--bias-correction",
-        {"type": _switch_or_word, "help": "yes, no or moments, for control-function"},
+        {"type": _switch_or_word, "help": "yes or no, for fe and control-function; also moments"},
     ),
     "weights": ("--weights", {"metavar": "COLUMN", "help": "precision weights"}),
     "frequency": ("--frequency", {"metavar": "COLUMN", "help": "how many observations each row stands for"}),
@@ -109,6 +140,8 @@ def _run(arguments: argparse.Namespace) -> Summary:
             raise InputError(f"{flag} does not apply to --model {name}")
         if keyword not in options and keyword in parameters and parameters[keyword].default is inspect.Parameter.empty:
             raise InputError(f"--model {name} needs {flag}")
+    if "gmm" in options:
+        options["gmm"] = dict(options["gmm"])
     if "lags" in parameters and arguments.lags is not None:  # the model's own, not the covariance's
         options["lags"], arguments.lags = arguments.lags, None
     return summary_of(estimator(arguments.formula, load_data(arguments), **options), arguments)

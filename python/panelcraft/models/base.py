@@ -49,7 +49,7 @@ class Model:
 class Estimator(Model, ABC, Generic[R]):
     """`fit` reads the data and returns a result that takes any of the usual covariances."""
 
-    _default_cov: ClassVar[str] = "iid"
+    _default_cov = "iid"
     _drop_singletons = True
     _difference: int | None = None
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NoReturn, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,12 @@ import pandas as pd
 from panelcraft import _core
 from panelcraft.arrays import Codes, Floats
 from panelcraft.data.arrays import real_array
-from panelcraft.data.groups import Groups
 from panelcraft.errors import InputError, check_choice
 from panelcraft.inference.distributions import two_sided_pvalues
 from panelcraft.inference.estimate import Covariance
-from panelcraft.inference.resampling.run import Run
 from panelcraft.report.document import Fact, Grid
-from panelcraft.results.imposed import ImposedResult
-from panelcraft.results.resampling import Drawn
 from panelcraft.results.tests import TestResult
+from panelcraft.results.unitwise import UnitwiseResult
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +84,7 @@ class UnitSlopes:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LongRunResult(ImposedResult):
+class LongRunResult(UnitwiseResult):
     """`resid` is the distance from the relation with the combined slopes and each unit's deterministic terms."""
 
     dependence: TestResult | None
@@ -130,20 +127,6 @@ class LongRunResult(ImposedResult):
         if not self._can_predict:
             raise InputError("predicting with trend='ct' needs whole numbers as the times; fit with period numbers")
         return super().predict(new)
-
-    def _require_residuals(self) -> None:
-        """Its draws are not made from residuals."""
-
-    def _resampled_draws(self, units: Groups, run: Run) -> Drawn:
-        if units.name != self._slopes.units.name or len(units) != len(self._slopes.units):
-            self._wild_draws()
-        return run(_core.Callback(self._slopes.combined, len(self._params))), None, "its regressors were collinear"
-
-    def _wild_draws(self, *_: Any) -> NoReturn:
-        raise InputError("a long-run fit is resampled by whole units alone; use bootstrap() with its defaults")
-
-    def _wild_test(self, *_: Any) -> NoReturn:
-        self._wild_draws()
 
     def _details(self) -> list[Sequence[Fact] | Grid]:
         spread = self.unit_params.agg(["min", "median", "max", "std"]).T.rename(columns={"std": "std_dev"})

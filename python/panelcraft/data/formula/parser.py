@@ -137,7 +137,7 @@ class _FormulaParser(ExpressionParser):
             re.fullmatch(r"(.*?)([0-9]{1,9})", token.value) if token.kind == "name" else None for token in around[::4]
         ]
         first, last = ends if len(around) == 5 and around[1].value == around[3].value == "+" else (None, None)
-        if not first or not last or first[1] != last[1] or int(first[2]) >= int(last[2]):
+        if not first or not last or first[1] != last[1] or int(first[2]) > int(last[2]):
             self.fail("'...' stands between two names that differ in a rising number, as in w1 + ... + w20")
         if self.tokens[self.at - 3].value in (":", "*", "-") or self.tokens[self.at + 3].value in (":", "*"):
             self.fail("'...' stands between two plain names; interact them all as x:(w1 + ... + w20)")

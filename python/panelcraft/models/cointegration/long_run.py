@@ -77,6 +77,7 @@ class _LongRunModel(Model):
             _design=sample.design,
             _held=ImposedSlopes.of(within_transform(replace(sample, effects=effects)), sample.rows, params),
             _slopes=slopes,
+            _on_drawn_units=slopes.combined,
             _can_predict=has_numeric_time or equation.trend != "ct",
         )
 

@@ -20,7 +20,8 @@ from panelcraft.models.diagnostics.pairing import Pairing
 from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.transform import absorb
-from panelcraft.results.linear import LinearResult
+from panelcraft.results.base import Result
+from panelcraft.results.dynamic import ErrorCorrectionResult
 from panelcraft.results.random_effects import HausmanTaylorResult, RandomEffectsResult
 from panelcraft.results.tests import Comparison
 
@@ -33,9 +34,11 @@ _RANK_CUT = 1e-10  # of eigenvalues, after scaling by the consistent fit's error
 
 
 def hausman(
-    consistent: LinearResult, efficient: LinearResult, *, method: str | None = None, cluster: Names | None = None
+    consistent: Result, efficient: Result, *, method: str | None = None, cluster: Names | None = None
 ) -> Comparison:
     """Compare fixed effects with random effects or Hausman-Taylor. Rejection favours fixed effects.
+
+    It also compares the long-run slopes of `PooledMeanGroup`'s mean group with those of its other methods.
 
     Parameters
     ----------
@@ -47,6 +50,12 @@ def hausman(
     cluster
         For "robust". The default is the fits' own clustering, or else the entity.
     """
+    if isinstance(consistent, ErrorCorrectionResult) and isinstance(efficient, ErrorCorrectionResult):
+        if method is not None or cluster is not None:
+            raise InputError(
+                "error-correction fits are compared with their own covariances; leave out method= and cluster="
+            )
+        return _long_run_contrast(*sorted((consistent, efficient), key=lambda fit: fit.method != "mean_group"))
     pair = Pairing.of(consistent, efficient)
     consistent, efficient = pair.consistent, pair.efficient
     robust = [fit._options for fit in (consistent, efficient) if fit._options.kind != "iid"]
@@ -85,6 +94,26 @@ def hausman(
         [*pair.notes, *notes],
         _estimates=pd.DataFrame(estimates, terms),
         _errors=errors,
+    )
+    return test if stat >= 0 else replace(test, pvalue=math.nan)
+
+
+def _long_run_contrast(free: ErrorCorrectionResult, pooled: ErrorCorrectionResult) -> Comparison:
+    if free.method != "mean_group" or pooled.method == "mean_group":
+        raise InputError("compare method='mean_group' with 'pooled' or 'fixed_effects'")
+    if (free._design.names, free.nobs) != (pooled._design.names, pooled.nobs) or free.dropped != pooled.dropped:
+        raise InputError("the two fits differ in their terms or rows; fit both with one formula, lags and panel")
+    (first, wide), (second, narrow) = free._long_run, pooled._long_run
+    stat, reference, doubts = _contrast(first - second, wide, narrow)
+    terms = free._terms[: len(first)]
+    test = Comparison._of(
+        "Hausman test of the long-run slopes",
+        "the units share their long-run slopes; rejection favours the mean group",
+        stat,
+        reference,
+        ["The difference of the covariances is not positive definite, so the p-value is unreliable."] * len(doubts),
+        _estimates=pd.DataFrame({"consistent": first, "efficient": second}, terms),
+        _errors=pd.DataFrame({"consistent": np.diag(wide), "efficient": np.diag(narrow)}, terms) ** 0.5,
     )
     return test if stat >= 0 else replace(test, pvalue=math.nan)
 

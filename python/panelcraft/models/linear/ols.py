@@ -9,6 +9,7 @@ from panelcraft.errors import InputError, check_flag, warn
 from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.regression import Regression
 from panelcraft.models.base import Estimator, linear_fields, require_variation
+from panelcraft.models.linear.split_panel import SplitPanel, nickell_notes
 from panelcraft.numerics.least_squares import least_squares
 from panelcraft.numerics.transform import within_transform
 from panelcraft.results.linear import LinearResult
@@ -66,6 +67,8 @@ class FixedEffects(Estimator[LinearResult]):
     drop_singletons
         Whether to remove the rows that are alone in a level of an effect. They change no estimate, but would
         count as observations and clusters.
+    bias_correction
+        Whether to correct the bias that a lagged outcome brings, by the two half panels. Errors are then clustered.
     """
 
     _takes_effects = True
@@ -80,11 +83,14 @@ class FixedEffects(Estimator[LinearResult]):
         frequency: str | None = None,
         uncertainty: str | None = None,
         drop_singletons: bool = True,
+        bias_correction: bool = False,
         context: Context | None = None,
     ) -> None:
         super().__init__(formula, data, context, weights=weights, frequency=frequency, uncertainty=uncertainty)
         check_flag("drop_singletons", drop_singletons)
-        self._drop_singletons = drop_singletons
+        check_flag("bias_correction", bias_correction)
+        self._drop_singletons, self._corrects_bias = drop_singletons, bias_correction
+        self._default_cov = "cluster" if bias_correction else "iid"
         if not self._specification.formula.effects:
             if self._specification.formula.writes_effects:
                 raise InputError("'| 0' asks for no effects; use PooledOLS, or remove it to absorb the entities")
@@ -93,4 +99,13 @@ class FixedEffects(Estimator[LinearResult]):
             warn(f"effects={effects!r} is ignored, because the formula lists its own effects")
 
     def _fit(self, sample: Sample, options: CovarianceOptions) -> LinearResult:
-        return LinearResult(_title="Fixed effects", **linear_fields(sample, regress(sample), options))
+        if self._corrects_bias:
+            return LinearResult(
+                _title="Fixed effects, split-panel corrected",
+                **linear_fields(sample, SplitPanel.around(regress(sample), sample, regress), options),
+            )
+        fields = linear_fields(sample, regress(sample), options)
+        for note in nickell_notes(sample):
+            warn(note)
+            fields["_notes"] += (note,)
+        return LinearResult(_title="Fixed effects", **fields)

@@ -1,0 +1,184 @@
+"""Dynamic-panel GMM from its moments: the steps, Windmeijer's covariance, and the tests."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from panelcraft import _core
+from panelcraft.arrays import Codes, Floats, Integers
+from panelcraft.data.columns import Columns
+from panelcraft.data.groups import Groups
+from panelcraft.errors import ConvergenceError, IdentificationError, counted
+from panelcraft.numerics.transform import Factor
+
+MAX_ITERATIONS = 1000
+_SINGULAR = 1e-7  # a ratio of the scores' singular values
+
+
+@dataclass(frozen=True, eq=False)
+class DynamicModel:
+    """The core's inputs; see cpp/dynamic/moments.hpp."""
+
+    rows: tuple[Integers, Integers, Floats]
+    history: tuple[Integers, Integers, Floats]
+    regressors: int
+    lagged: Sequence[tuple[int, int, int, int]]
+    transformed: Sequence[int]
+    in_levels: Sequence[int]
+    is_orthogonal: bool
+    steps: int | str
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in self.__dict__.items() if key != "core"}
+
+    @cached_property
+    def core(self) -> _core.DynamicMoments:
+        return _core.DynamicMoments(
+            self.rows, self.history, self.regressors, self.lagged, self.transformed, self.in_levels, self.is_orthogonal
+        )
+
+    def on_drawn_units(self, units: Codes) -> Floats | None:
+        try:
+            return Moments.of(self, units, None).solve().params
+        except (IdentificationError, ConvergenceError):
+            return None
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """GMM with the weight root' root."""
+
+    root: Floats
+    params: Floats
+    projector: Floats  # P, with b = P Z'y
+    moments: Floats  # m, at b
+
+    @classmethod
+    def of(cls, products: Floats, root: Floats) -> "Step":
+        """`products` is Z'[X, y]."""
+        weighted = root @ products
+        triangle, size = _core.retriangulate(weighted), products.shape[1] - 1
+        if (
+            len(_core.independent_columns(triangle[:, :size], 1e-10 * np.linalg.norm(weighted[:, :size], axis=0)))
+            < size
+        ):
+            raise IdentificationError(
+                f"the weight matrix has rank {len(root)}, too low for {counted(size, 'coefficient')}; use steps=1, or "
+                "more units"
+            )
+        inverse = _core.invert_triangle(triangle[:size, :size])
+        params = inverse @ triangle[:size, size]
+        return cls(root, params, inverse @ (weighted[:, :size] @ inverse).T @ root, products @ np.append(-params, 1))
+
+    @property
+    def criterion(self) -> float:
+        return float(np.sum((self.root @ self.moments) ** 2))
+
+
+def inverse_root(scores: Floats) -> Floats:
+    """Of S = scores' scores, or of its generalised inverse."""
+    _, values, vectors = np.linalg.svd(Columns.of(scores).triangle())
+    kept = values > _SINGULAR * values[0]
+    return np.asarray(vectors[kept] / values[kept, None])
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """In coordinates where the first step's weight is the identity, so that no instrument's scale matters."""
+
+    model: DynamicModel
+    units: Codes
+    clusters: Groups | None  # by unit
+    instruments: list[int]  # those that earlier ones do not span
+    triangle: Floats  # of the instruments
+    products: Floats  # Z'[X, y]
+
+    @classmethod
+    def of(cls, model: DynamicModel, units: Codes, clusters: Groups | None) -> "Moments":
+        whole = model.core.triangle(units)
+        factor, width = (
+            Factor(whole, _core.DATA_PRECISION * np.linalg.norm(whole, axis=0)),
+            len(whole) - model.regressors - 1,
+        )
+        kept = factor.independent(range(width))
+        if len(kept) < model.regressors:
+            raise IdentificationError(
+                f"{counted(len(kept), 'instrument')} cannot identify {counted(model.regressors, 'coefficient')}; "
+                "widen the lags in gmm=, or use more periods"
+            )
+        top = factor.block([*kept, *range(width, len(whole))])[: len(kept)]
+        return cls(model, units, clusters, kept, top[:, : len(kept)], top[:, len(kept) :])
+
+    @cached_property
+    def basis(self) -> Floats:
+        """From all of Z's columns to these coordinates."""
+        basis = np.zeros(
+            (len(self.model.lagged) + len(self.model.transformed) + len(self.model.in_levels), len(self.instruments))
+        )
+        basis[self.instruments] = _core.invert_triangle(self.triangle)
+        return basis
+
+    def by_cluster(self, values: Floats) -> Floats:
+        return values if self.clusters is None else Columns.of(values).sums(self.clusters)
+
+    def scores(self, params: Floats) -> Floats:
+        return self.by_cluster(Columns.of(self.model.core.scores(self.units, params)).times(self.basis))
+
+    @cached_property
+    def first(self) -> Step:
+        return Step.of(self.products, np.eye(len(self.instruments)))
+
+    @cached_property
+    def first_scores(self) -> Floats:
+        return self.scores(self.first.params)
+
+    @cached_property
+    def second(self) -> Step:
+        if not np.linalg.norm(self.first_scores) > 1e-10 * np.linalg.norm(self.products[:, -1]):
+            raise IdentificationError(
+                "the model fits exactly, so there is no second step; check for an identity in the columns"
+            )
+        return Step.of(self.products, inverse_root(self.first_scores))
+
+    def solve(self) -> Step:
+        if self.model.steps != "iterated":
+            return self.first if self.model.steps == 1 else self.second
+        step = self.second
+        for _ in range(MAX_ITERATIONS):
+            last, step = step, Step.of(self.products, inverse_root(self.scores(step.params)))
+            if (moved := np.linalg.norm(step.root @ self.products[:, :-1] @ (step.params - last.params))) < 1e-8:
+                return step
+        raise ConvergenceError(
+            f"iterated GMM still moved by {moved:.1e} standard errors after {MAX_ITERATIONS:,} steps; use steps=2, or "
+            "fewer instruments"
+        )
+
+    def covariance(self, step: Step, scores: Floats) -> Floats:
+        """The sandwich after one step, Windmeijer's (2005) after two, and its limit when iterated. `scores` are the
+        step's own.
+        """
+        spread = (scores if self.model.steps == "iterated" else self.first_scores) @ step.projector.T
+        if self.model.steps == 1:
+            return spread.T @ spread
+        weighing = scores if self.model.steps == "iterated" else self.first_scores
+        u = step.root.T @ (step.root @ step.moments)
+        factors = weighing @ u if self.clusters is None else (weighing @ u)[self.clusters.codes]
+        total, along = self.model.core.derivatives(self.units, factors, self.basis @ u)
+        drift, bread = step.projector @ (self.basis.T @ total + weighing.T @ self.by_cluster(along)), spread.T @ spread
+        if self.model.steps == "iterated":
+            feedback = np.linalg.inv(np.eye(len(drift)) - drift)
+            return np.asarray(feedback @ bread @ feedback.T)
+        earlier = self.first_scores @ self.first.projector.T @ drift.T
+        return np.asarray(bread + drift @ bread + bread @ drift.T + earlier.T @ earlier)
+
+    def without(self, columns: Sequence[int]) -> Step:
+        """The second step on the other instruments, with their part of the same S."""
+        span = np.linalg.qr(
+            self.triangle[:, [j for j, column in enumerate(self.instruments) if column not in columns]]
+        )[0]
+        if span.shape[1] < self.model.regressors:
+            raise IdentificationError("the other instruments are too few")
+        return Step.of(span.T @ self.products, inverse_root(self.first_scores @ span))

@@ -1,0 +1,155 @@
+"""Pesaran's (2006) common correlated effects."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelcraft.arrays import Codes, Floats
+from panelcraft.data.formula.evaluate import Context
+from panelcraft.data.formula.lags import lags_outcome
+from panelcraft.data.panel import require_keys
+from panelcraft.data.sample import Sample, build_sample
+from panelcraft.errors import InputError, check_choice, check_count, counted, warn
+from panelcraft.inference.estimate import Covariance
+from panelcraft.models.base import Model
+from panelcraft.models.dynamic.units import residual_fields, usable_units
+from panelcraft.numerics.decomposition import Means
+from panelcraft.numerics.units import UnitFits
+from panelcraft.report.document import Fact
+from panelcraft.results.dynamic import UnitRegressionsResult
+
+_NAME = "CommonCorrelatedEffects"
+_SHORT_DYNAMIC = 100  # periods
+_CD_NOTE = "Taking out the period means biases the CD statistic below zero, so only a large positive value is evidence."
+
+
+@dataclass(frozen=True, eq=False)
+class _Average:
+    """sum(A_i)^-1 sum(A_i b_i)."""
+
+    slopes: Floats
+    weights: Floats
+
+    def __call__(self, drawn: Codes | slice = slice(None)) -> Floats:
+        return np.asarray(
+            np.linalg.solve(
+                self.weights[drawn].sum(axis=0), np.einsum("iab,ib->a", self.weights[drawn], self.slopes[drawn])
+            ),
+            dtype=float,
+        )
+
+    def covariance(self) -> Covariance:
+        count = len(self.slopes)
+        scores = np.linalg.solve(
+            self.weights.sum(axis=0), np.einsum("iab,ib->ai", self.weights, self.slopes - self.slopes.mean(axis=0))
+        )
+        return Covariance.of(
+            count / (count - 1) * scores @ scores.T,
+            count - 1,
+            "from the dispersion of the units' estimates",
+            f"N/(N-1), N = {count:,}",
+            count - 1,
+        )
+
+
+class CommonCorrelatedEffects(Model):
+    """Each unit's regression also has the period means of the outcome and regressors, which stand in for common
+    factors.
+
+    Parameters
+    ----------
+    method
+        "mean_group" averages the units' slopes, and "pooled" fits one set. The errors of both allow them to differ.
+    lags
+        Of the means. By default none, or with a lagged outcome floor(T^(1/3)) (Chudik and Pesaran, 2015).
+    """
+
+    _needs_panel = True
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        method: str = "mean_group",
+        lags: int | None = None,
+        context: Context | None = None,
+    ) -> None:
+        super().__init__(formula, data, context)
+        check_choice("method", method, ("mean_group", "pooled"))
+        self._is_pooled, self._lags = method == "pooled", None if lags is None else check_count("lags", lags, 0)
+
+    def fit(self) -> UnitRegressionsResult:
+        sample = build_sample(self._specification)
+        design, keys = sample.design, require_keys(sample.rows.keys, _NAME)
+        keys.require_unique(_NAME)
+        if not (slopes := [j for j in design.regressors if design.recipes[j].parts]):
+            raise InputError(f"{_NAME} needs a regressor")
+        is_dynamic = any(lags_outcome(design.recipes[j], design.formula.outcome) for j in slopes)
+        lags = (
+            self._lags if self._lags is not None else int(len(keys.require_time(_NAME)) ** (1 / 3) + 1e-9) * is_dynamic
+        )
+        sample = _with_means(sample, [*slopes, design.outcome], lags)
+        controls = [
+            *(j for j in design.regressors if j not in slopes),
+            *range(len(design.recipes), len(sample.columns)),
+        ]
+        sample, fits, dropped = usable_units(sample, controls, slopes, _NAME)
+
+        size, columns = len(slopes), sample.columns
+        own = fits.params[:, -size:]
+        average = _Average(
+            own,
+            np.linalg.inv(fits.breads[:, -size:, -size:]).astype(float)
+            if self._is_pooled
+            else np.tile(np.eye(size), (len(own), 1, 1)),
+        )
+        params = average()
+        if self._is_pooled:
+            shared = columns.pick(slopes).times(params)
+            rest = replace(sample, columns=columns.joined(columns.pick([design.outcome]).dense() - shared[:, None]))
+            fitted = shared + columns.pick(controls).times_by_level(
+                fits.groups, np.nan_to_num(UnitFits.of(rest, fits.groups, controls, len(columns)).params)
+            )
+        else:
+            fitted = columns.pick([*controls, *slopes]).times_by_level(fits.groups, np.nan_to_num(fits.params))
+        notes = [
+            f"With a lagged outcome and under {_SHORT_DYNAMIC} periods, its coefficient is biased down by more than "
+            "the errors allow."
+        ] * bool(is_dynamic and fits.nobs.mean() < _SHORT_DYNAMIC)
+        for note in notes:
+            warn(note)
+        names = tuple(design.names[j] for j in slopes)
+        return UnitRegressionsResult(
+            df_resid=int(sample.rows.nobs - fits.ranks.sum()) + self._is_pooled * size * (len(own) - 1),
+            _title=f"Common correlated effects, {'pooled' if self._is_pooled else 'mean group'}",
+            _names=names,
+            _params=params,
+            _covariance=average.covariance(),
+            _dropped=dropped,
+            _facts=(Fact("lags", "Lags of the period means", lags),),
+            _notes=(*notes, _CD_NOTE),
+            _on_drawn_units=average,
+            _unit_params=pd.DataFrame(own, fits.groups.labels, pd.Index(names, name="term")),
+            **residual_fields(sample, fitted, [_CD_NOTE]),
+        )
+
+
+def _with_means(sample: Sample, columns: list[int], lags: int) -> Sample:
+    """With the means of these columns over the units present, at each lag, as further columns."""
+    keys = require_keys(sample.rows.keys, _NAME)
+    time = keys.require_time(_NAME)
+    if lags >= len(time):
+        raise InputError(f"{counted(lags, 'lag')} of the means leave none of the {len(time)} periods; use fewer")
+    means = Means.of(sample, time).values[:, columns]
+    if lags:
+        positions = keys.require_calendar(_NAME).positions
+        means = np.hstack(
+            [pd.DataFrame(means, positions).reindex(positions - lag).to_numpy() for lag in range(lags + 1)]
+        )
+    if not (complete := ~np.isnan(means.sum(axis=1))[time.codes]).any():
+        raise InputError("no period has all the lagged means; use fewer lags")
+    joined = replace(sample, columns=sample.columns.joined(means.T[:, time.codes].T))
+    return joined if complete.all() else joined.take(np.flatnonzero(complete).astype(np.int32), "no lagged means")

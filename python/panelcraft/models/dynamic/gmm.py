@@ -1,0 +1,359 @@
+"""Difference and system GMM for panels with a lagged outcome."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelcraft import _core
+from panelcraft.arrays import Codes, Floats, Integers
+from panelcraft.data.columns import Columns
+from panelcraft.data.formula.evaluate import Context, Evaluator, check_names
+from panelcraft.data.formula.lags import involves, lagged_variable, lags_outcome, undated
+from panelcraft.data.formula.parser import parse_variable
+from panelcraft.data.formula.tree import EffectTerm, Node
+from panelcraft.data.groups import Groups
+from panelcraft.data.keys import Keys
+from panelcraft.data.panel import require_keys
+from panelcraft.data.rows import GroupRows
+from panelcraft.data.sample import Sample, SampleEffect, build_sample
+from panelcraft.errors import (
+    IdentificationError,
+    InputError,
+    check_choice,
+    check_count,
+    check_flag,
+    listing,
+    warn,
+)
+from panelcraft.inference.clustered import require_several
+from panelcraft.inference.dynamic import DynamicModel, Moments
+from panelcraft.inference.estimate import Covariance
+from panelcraft.inference.regression import ImposedSlopes
+from panelcraft.models.base import Model, dropped_columns
+from panelcraft.models.dynamic.gmm_tests import autocorrelation_tests, overidentification_tests, subset_tests
+from panelcraft.numerics.effects import Effects
+from panelcraft.numerics.transform import absorb, within_transform
+from panelcraft.report.document import Fact
+from panelcraft.results.base import Dropped
+from panelcraft.results.dynamic import DynamicResult
+
+_NAME = "DynamicGMM"
+_MOST_INSTRUMENTS, _CROWDED = 3000, 0.75  # the second as a share of the units
+_STEPS: dict[int | str, tuple[str, str]] = {
+    1: ("one-step", "robust"),
+    2: ("two-step", "robust, with Windmeijer's correction"),
+    "iterated": ("iterated", "robust, with Windmeijer's correction in the limit"),
+}
+
+
+class DynamicGMM(Model):
+    """Arellano and Bond's (1991) difference GMM, and Blundell and Bond's (1998) system GMM.
+
+    Parameters
+    ----------
+    formula
+        Such as "y ~ lag(y, 1) + x". A regressor that involves no variable of `gmm` is its own instrument. Ordinary
+        instruments go in the last part, as in "y ~ lag(y, 1) | d ~ z".
+    gmm
+        {variable: (first_lag, last_lag)}: the lags of its level that instrument each period, with None for all. Start
+        at 2 for
+        the outcome or an endogenous regressor, and at 1 for a predetermined one.
+    steps
+        1, 2 or "iterated".
+    system
+        Whether to add the equations in levels, with an intercept and each variable's difference at lag first_lag - 1.
+    collapse
+        Whether a lag has one column for all periods, in place of one for each.
+    transform
+        "differences", or "orthogonal" for forward orthogonal deviations, which lose less to gaps.
+    """
+
+    _takes_instruments = True
+    _needs_panel = True
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        gmm: Mapping[str, tuple[int, int | None]],
+        steps: int | str = 2,
+        system: bool = False,
+        collapse: bool = False,
+        time_effects: bool = False,
+        transform: str = "differences",
+        context: Context | None = None,
+    ) -> None:
+        super().__init__(formula, data, context)
+        for name, flag in {"system": system, "collapse": collapse, "time_effects": time_effects}.items():
+            check_flag(name, flag)
+        check_choice("transform", transform, ("differences", "orthogonal"))
+        if isinstance(steps, bool) or steps not in tuple(_STEPS):
+            raise InputError(f"steps must be 1, 2 or 'iterated', not {steps!r}")
+        if not hasattr(gmm, "items") or not all(
+            isinstance(name, str) and isinstance(lags, tuple | list) and len(lags) == 2 for name, lags in gmm.items()
+        ):
+            raise InputError("gmm must map variables to (first_lag, last_lag), as in {'y': (2, None)}")
+        specification = self._specification
+        self._gmm = {
+            Node.column(name) if name in specification.table else parse_variable(name): lags
+            for name, lags in gmm.items()
+        }
+        check_names([node for variable in self._gmm for node in variable.walk()], specification.table, context)
+        for variable, (first, last) in self._gmm.items():
+            check_count(
+                f"the first lag of {variable.label!r}", first, 2 if variable == specification.formula.outcome else 0
+            )
+            check_count(f"the last lag of {variable.label!r}", first if last is None else last, first)
+        self._steps, self._is_system, self._collapses, self._has_time_effects, self._is_orthogonal = (
+            steps,
+            system,
+            collapse,
+            time_effects,
+            transform == "orthogonal",
+        )
+
+    def fit(self, cov: str | None = None, *, cluster: str | None = None) -> DynamicResult:
+        """Estimate the model.
+
+        Parameters
+        ----------
+        cov
+            "robust" (the default), or "uncorrected" for the two-step errors of the 1991 paper, which are far too small.
+        cluster
+            A column that groups the units, for the weight and the errors.
+        """
+        check_choice(
+            "cov",
+            "robust" if cov in (None, "cluster") else cov,
+            ("robust", "uncorrected")[: 1 if self._steps == 1 else 2],
+        )
+        sample = self._usable(build_sample(self._specification, cluster))
+        keys, design = require_keys(sample.rows.keys, _NAME), sample.design
+        names, values, slopes, dropped = self._regressors(sample, keys)
+        model, subsets = self._model(sample, keys, values, slopes)
+        clusters = require_several(keys.entity if cluster is None else _by_unit(sample, cluster))
+        moments = Moments.of(model, np.arange(len(keys.entity), dtype=np.int32), None if cluster is None else clusters)
+        noise = _core.DATA_PRECISION * np.linalg.norm(values, axis=0)
+        if len(found := _core.independent_columns(moments.products[:, :-1], noise)) < len(names):
+            raise IdentificationError(
+                f"the instruments do not identify {listing(name for j, name in enumerate(names) if j not in found)}; "
+                "add instruments, or remove it"
+            )
+        step = moments.solve()
+        scores = moments.first_scores if self._steps == 1 else moments.scores(step.params)
+        matrix, (kind, label) = moments.covariance(step, scores), _STEPS[self._steps]
+        if cov == "uncorrected":
+            root = (scores if self._steps == "iterated" else moments.first_scores) @ step.projector.T
+            matrix, label = root.T @ root, "asymptotic, without Windmeijer's correction"
+
+        count, notes = len(moments.instruments), []
+        if count > _CROWDED * len(clusters):
+            notes.append(
+                f"{count:,} instruments for {len(clusters):,} levels of {clusters.name} bias the estimates towards "
+                "least squares and weaken Hansen's test; use collapse=True, or limit the lags."
+            )
+        if len(step.root) < count:
+            notes.append(
+                f"The weight matrix is singular (rank {len(step.root):,} of {count:,}), so a generalised inverse "
+                "stands in for it; use fewer instruments."
+            )
+        for note in notes:
+            warn(note)
+        earlier = _earlier_rows(model.rows[0], model.rows[1])
+        nobs = (
+            len(sample.rows)
+            if self._is_system
+            else len(sample.rows) - len(keys.entity)
+            if self._is_orthogonal
+            else int(np.sum(earlier >= 0))
+        )
+        own = sample.with_regressors([j for j in slopes if design.recipes[j].parts])
+        groupings = keys.parts[: 1 + self._has_time_effects]
+        effects = tuple(
+            SampleEffect(EffectTerm((Node.column(groups.name),)), groups, Columns((), len(sample.rows)))
+            for groups in groupings
+        )
+        lag_groups: dict[Node, list[int]] = {}
+        for position, j in enumerate(slopes):
+            if (variable := lagged_variable(design.recipes[j])) is not None:
+                lag_groups.setdefault(variable, []).append(position)
+        own_lags = lag_groups.pop(undated(design.formula.outcome), [])
+        is_linear = all(
+            position in own_lags
+            for position, j in enumerate(slopes)
+            if lags_outcome(design.recipes[j], design.formula.outcome)
+        )
+        return DynamicResult(
+            nobs=nobs,
+            df_resid=nobs - len(names),
+            n_instruments=count,
+            _title=f"{'System' if self._is_system else 'Difference'} GMM, {kind}",
+            _names=tuple(names),
+            _params=step.params,
+            _covariance=Covariance.of(matrix, math.inf, f"{label}, by {clusters.name}", max_rank=len(clusters)),
+            _dropped=Dropped(dict(sample.dropped_rows), dropped),
+            _facts=(
+                Fact(
+                    "transform",
+                    "Transform",
+                    "forward orthogonal deviations" if self._is_orthogonal else "first differences",
+                ),
+                Fact("n_instruments", "Instruments", count),
+            ),
+            _notes=tuple(notes),
+            _design=own.design,
+            _held=ImposedSlopes.of(
+                within_transform(replace(own, effects=effects)),
+                sample.rows,
+                step.params[[names.index(name) for name in own.design.names[:-1]]],
+            ),
+            _on_drawn_units=model.on_drawn_units if cluster is None else None,
+            _overidentification=overidentification_tests(moments, step, earlier, self._is_system),
+            _subsets=subset_tests(moments, subsets),
+            _autocorrelation=autocorrelation_tests(moments, step, scores, matrix, earlier),
+            _lag_groups={variable.label: columns for variable, columns in lag_groups.items() if is_linear},
+            _own_lags=own_lags,
+        )
+
+    def _usable(self, sample: Sample) -> Sample:
+        """Without the units that give no equation."""
+        keys = require_keys(sample.rows.keys, _NAME)
+        paired = np.bincount(keys.entity.codes, keys.lagged_rows(1, _NAME) >= 0) > 0
+        usable = keys.entity.counts > 1 if self._is_orthogonal else paired
+        if not usable.any():
+            raise InputError(
+                f"{_NAME} needs 2 consecutive periods with every term present, and no unit has them; use fewer lags "
+                "or more periods"
+            )
+        return (
+            sample
+            if self._is_system or usable.all()
+            else sample.take(np.flatnonzero(usable[keys.entity.codes]).astype(np.int32), "no second period")
+        )
+
+    def _regressors(self, sample: Sample, keys: Keys) -> tuple[list[str], Floats, list[int], dict[str, str]]:
+        """The names and values, with the period dummies last; the design's columns among them; and those dropped."""
+        design, time = sample.design, keys.require_time(_NAME)
+        wanted = [j for j in design.regressors if self._is_system or design.recipes[j].parts]
+        for j in design.exogenous:
+            if lags_outcome(design.recipes[j], design.formula.outcome) and not self._is_instrumented(design.recipes[j]):
+                raise InputError(
+                    f"{design.names[j]!r} cannot be its own instrument; add the outcome to gmm=, as in "
+                    f"{{{design.names[-1]!r}: (2, None)}}"
+                )
+        has_constant = design.has_intercept or not self._is_system
+        periods = np.arange(has_constant, len(time) if self._has_time_effects else 0)
+        constant = int(self._is_system and design.has_intercept)
+        values = np.column_stack([sample.columns.pick(wanted).dense(), time.codes[:, None] == periods])
+        # The effects come first here, so that it is a regressor which they span that is dropped and named.
+        order = [*range(constant), *range(len(wanted), values.shape[1]), *range(constant, len(wanted))]
+        data = absorb(
+            Columns.of(values),
+            Effects.dummies([] if self._is_system else [keys.entity if self._is_orthogonal else _spells(keys)], None),
+        )
+        kept = sorted(data.independent(order))
+        names = [design.names[j] for j in wanted] + [f"{time.name}[T.{label}]" for label in time.labels[periods]]
+        if not kept:
+            raise InputError("no regressor varies over time; add one")
+        dropped = dropped_columns(data, names, range(len(wanted)), kept, "removed by the transform")
+        return [names[j] for j in kept], values[:, kept], [wanted[j] for j in kept if j < len(wanted)], dropped
+
+    def _is_instrumented(self, recipe: Any) -> bool:
+        return any(involves(recipe, variable) for variable in self._gmm)
+
+    def _model(
+        self, sample: Sample, keys: Keys, regressors: Floats, slopes: Sequence[int]
+    ) -> tuple[DynamicModel, dict[str, list[int]]]:
+        """With the columns of Z in each subset that can be tested."""
+        design, size, order = sample.design, regressors.shape[1], keys.order
+        history, origin = self._history(keys)
+        periods = keys.positions(_NAME)[order] - origin
+        values = np.column_stack([regressors, sample.columns.pick([design.outcome, *design.instruments]).dense()])[
+            order
+        ]
+        ordinary = [
+            p
+            for p, j in enumerate(slopes)
+            if j in design.exogenous and design.recipes[j].parts and not self._is_instrumented(design.recipes[j])
+        ]
+        ordinary += range(size + 1, values.shape[1])
+        fixed = [p for p, j in enumerate(slopes) if not design.recipes[j].parts] + list(range(len(slopes), size))
+        transformed, in_levels = (ordinary, ordinary + fixed) if self._is_system else (ordinary + fixed, [])
+        lagged = self._lagged_columns(np.unique(periods).tolist(), int(history[1].max()))
+        subsets = {
+            variable.label: [j for j, column in enumerate(lagged) if column[0] == v]
+            for v, variable in enumerate(self._gmm)
+        }
+        subsets["ordinary"] = [
+            len(lagged) + j for j, column in enumerate([*transformed, *in_levels]) if column in ordinary
+        ]
+        subsets["levels"] = [j for j, column in enumerate(lagged) if column[3]]
+        starts = np.append(0, np.cumsum(keys.entity.counts, dtype=np.int64))
+        return DynamicModel(
+            (starts, periods, values), history, size, lagged, transformed, in_levels, self._is_orthogonal, self._steps
+        ), subsets
+
+    def _history(self, keys: Keys) -> tuple[tuple[Integers, Integers, Floats], int]:
+        """The variables of `gmm` on all of these units' rows, in the sample or not, and the first period's position."""
+        specification = self._specification
+        whole = require_keys(specification.keys, _NAME)
+        units = whole.entity.locate_in(keys.entity.labels)
+        rows: Codes = np.flatnonzero((units >= 0) & (whole.require_time(_NAME).codes >= 0)).astype(np.int32)
+        own = whole.take(None if len(rows) == len(units) else rows)
+        positions, rows = own.positions(_NAME)[own.order], rows[own.order]
+        evaluator = Evaluator(specification.table, whole, specification.context)
+        values = np.empty((len(rows), len(self._gmm)), order="F")
+        for column, variable in zip(values.T, self._gmm, strict=True):
+            column[:] = evaluator.numbers(variable)[rows]
+            if (np.abs(column) > 1e50).any():
+                raise InputError(
+                    f"{variable.label!r} is infinite or undefined in some rows; correct them, or set them to missing"
+                )
+        if np.ptp(positions) > 100 * _MOST_INSTRUMENTS:
+            raise InputError(
+                f"the panel spans {np.ptp(positions):,} steps, mostly empty; give the Panel the right step="
+            )
+        return (np.append(0, np.cumsum(own.entity.counts, dtype=np.int64)), positions - positions.min(), values), int(
+            positions.min()
+        )
+
+    def _lagged_columns(self, periods: Sequence[int], last_period: int) -> list[tuple[int, int, int, int]]:
+        """[variable, lag, period or -1, whether for the levels]. The first period has no transformed equation."""
+        dates = [period + 1 for period in periods[:-1]]
+        columns: list[tuple[int, int, int, int]] = []
+        for v, (first, last) in enumerate(self._gmm.values()):
+            for date in [-1] if self._collapses else dates:
+                reach = last_period if self._collapses else date
+                columns += [(v, lag, date, 0) for lag in range(first, min(reach, reach if last is None else last) + 1)]
+                if len(columns) > _MOST_INSTRUMENTS:
+                    raise InputError(
+                        f"gmm= gives over {_MOST_INSTRUMENTS:,} instruments; use collapse=True, or limit the lags"
+                    )
+            columns += [(v, first - 1, date, 1) for date in ([-1] if self._collapses else periods) if self._is_system]
+        return columns
+
+
+def _by_unit(sample: Sample, cluster: str) -> Groups:
+    found = GroupRows.of(sample.rows, sample.rows.entity(_NAME)).clusters(cluster)
+    if len(found) > 1:
+        raise InputError(f"{_NAME} clusters one way; name one column")
+    return found[0]
+
+
+def _earlier_rows(starts: Integers, periods: Integers) -> Integers:
+    """For rows in order of unit and time: the one a period before, or -1."""
+    follows = np.diff(periods, prepend=0) == 1
+    follows[starts[:-1]] = False
+    return np.where(follows, np.arange(len(periods)) - 1, -1)
+
+
+def _spells(keys: Keys) -> Groups:
+    """Each unit's unbroken stretches, whose levels differencing removes."""
+    codes = np.empty(len(keys.order), dtype=np.int32)
+    codes[keys.order] = np.cumsum(keys.lagged_rows(1, _NAME)[keys.order] < 0) - 1
+    return Groups("spell", codes, pd.RangeIndex(int(codes.max()) + 1))

@@ -1,0 +1,71 @@
+"""What the estimators on unit regressions share."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from panelcraft.arrays import Floats
+from panelcraft.data.columns import Columns
+from panelcraft.data.panel import require_keys
+from panelcraft.data.sample import Sample
+from panelcraft.errors import InputError, by_reason, counted, warn
+from panelcraft.inference.regression import ImposedSlopes
+from panelcraft.models.diagnostics.dependence import dependence_test
+from panelcraft.numerics.effects import Effects
+from panelcraft.numerics.transform import absorb
+from panelcraft.numerics.units import UnitFits
+from panelcraft.results.base import Dropped
+
+
+def usable_units(
+    sample: Sample, controls: Sequence[int], slopes: Sequence[int], purpose: str
+) -> tuple[Sample, UnitFits, Dropped]:
+    """The units that identify the slopes after the controls, which may be collinear, and their regressions."""
+    design, entity = sample.design, sample.rows.entity(purpose)
+    fits = UnitFits.of(sample, entity, [*controls, *slopes], design.outcome, True)
+    lacking = np.isnan(fits.params[:, len(controls) :])
+    reasons: dict[Hashable, str] = {}
+    failed = lacking.any(axis=1) | (fits.nobs <= fits.ranks) | (fits.rss == 0)
+    for unit in np.flatnonzero(failed).tolist():
+        culprit = (
+            f"{design.names[slopes[int(lacking[unit].argmax())]]} is constant, collinear or common to all units"
+            if lacking[unit].any()
+            else "it fits exactly"
+        )
+        reasons[entity.labels[unit]] = (
+            f"too few periods for {len(controls) + len(slopes)} coefficients"
+            if fits.nobs[unit] <= fits.ranks[unit]
+            else culprit
+        )
+    if np.sum(~failed) < 2:
+        raise InputError(
+            f"{purpose} needs at least 2 units with a regression of their own, and has {np.sum(~failed)} "
+            f"({by_reason(reasons)}); use fewer regressors or lags"
+        )
+    if reasons:
+        warn(f"left out {counted(len(reasons), 'entity', 'entities')}: {by_reason(reasons)}")
+        sample = sample.take(np.flatnonzero(~failed[entity.codes]).astype(np.int32), "entity left out")
+        fits = replace(
+            fits,
+            groups=sample.rows.entity(purpose),
+            **{name: getattr(fits, name)[~failed] for name in ("params", "breads", "rss", "nobs")},
+        )
+    return sample, fits, Dropped(dict(sample.dropped_rows), {}, reasons)
+
+
+def residual_fields(sample: Sample, fitted: Floats, notes: Sequence[str] = ()) -> dict[str, Any]:
+    """The fields of a UnitRegressionsResult that follow from its fitted values."""
+    outcome, keys = sample.columns.pick([sample.design.outcome]).dense()[:, 0], require_keys(sample.rows.keys, "")
+    try:
+        dependence = dependence_test(outcome - fitted, keys.entity, keys.require_time(""), "cd", list(notes))
+    except InputError:
+        dependence = None
+    data = absorb(Columns((fitted, outcome), len(fitted)), Effects())
+    return {
+        "nobs": sample.rows.nobs,
+        "dependence": dependence,
+        "_design": sample.design,
+        "_held": ImposedSlopes.of(data, sample.rows, np.ones(1)),
+    }

@@ -1,0 +1,398 @@
+import json
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import linalg, optimize
+
+import panelcraft as pc
+from series_support import autoregression, long_form, panel, regress, staggered, walks
+from support import close
+
+pytestmark = pytest.mark.filterwarnings("ignore::panelcraft.PanelcraftWarning")
+FORMULA, OWN_LAGS = "y ~ lag(y, 1) + x", {"y": (2, None)}
+
+
+def dynamic_frame(units=120, periods=7, seed=0, keep=1.0):
+    rng = np.random.default_rng(seed)
+    effect, (x, z, errors) = rng.standard_normal(units), rng.standard_normal((3, periods + 30, units))
+    y = autoregression(x + z + effect + errors, 0.5)
+    return long_form(y=y[30:], x=(x + z + effect / 2)[30:], z=z[30:]).sample(frac=keep, random_state=0)
+
+
+@pytest.fixture(scope="module")
+def employment():
+    frame = pc.datasets.load("empluk")
+    return pc.Panel(
+        frame.assign(n=np.log(frame.emp), w=np.log(frame.wage), k=np.log(frame.capital), ys=np.log(frame.output)),
+        "firm",
+        "year",
+    )
+
+
+def test_arellano_and_bonds_table_4(employment):
+    def fit(formula, steps, cov):
+        return pc.DynamicGMM(
+            f"n ~ lag(n, 1) + lag(n, 2) + w + lag(w, 1) + k + {formula}",
+            employment,
+            gmm={"n": (2, None)},
+            time_effects=True,
+            steps=steps,
+        ).fit(cov)
+
+    long = "lag(k, 1) + lag(k, 2) + ys + lag(ys, 1) + lag(ys, 2)"
+    a1, a2, b = fit(long, 1, None), fit(long, 2, "uncorrected"), fit("ys + lag(ys, 1)", 2, "uncorrected")
+    published = [
+        (
+            a1,
+            [0.686, -0.085, -0.608, 0.393, 0.357, -0.058, -0.020, 0.608, -0.711, 0.106],
+            [0.145, 0.056, 0.178, 0.168, 0.059],
+        ),
+        (
+            a2,
+            [0.629, -0.065, -0.526, 0.311, 0.278, 0.014, -0.040, 0.592, -0.566, 0.101],
+            [0.090, 0.027, 0.054, 0.094, 0.045],
+        ),
+        (b, [0.474, -0.053, -0.513, 0.225, 0.293, 0.610, -0.446], [0.085, 0.027, 0.049, 0.080, 0.039]),
+    ]
+    for result, params, errors in published:
+        close(result.params.iloc[: len(params)], params, 0, 6e-4)
+        close(result.std_errors.iloc[:5], errors, 0, 6e-4)
+    close(
+        [a1.overidentification("sargan").stat, a2.overidentification().stat, b.overidentification().stat],
+        [65.8, 31.4, 30.1],
+        0,
+        0.06,
+    )
+    close(a1.autocorrelation(2).stat, -0.516, 0, 6e-4)
+    assert (a1.nobs, a1.n_instruments, a1.overidentification().df) == (611, 41, 25)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "estimate", "error", "hansen", "ar2"),
+    [  # plm 2.6-2, whose AR tests of a system differ by design
+        (
+            "lag(n, 2) + w + lag(w, 1) + k + ys + lag(ys, 1)",
+            {"time_effects": True},
+            0.4741506014811,
+            0.1853984543019,
+            30.112466577,
+            -0.279682923207,
+        ),
+        ("w + k", {"collapse": True}, 0.698981047126, 0.1282409603808, 21.4284761728, -1.38675445858),
+        ("w + k - 1", {"system": True}, 0.737963237519, 0.0646288566904, 69.8754641054, None),
+        (
+            "w + lag(w, 1) + k + lag(k, 1)",
+            {"system": True, "time_effects": True, "steps": 1},
+            0.935605351768,
+            0.0262950530981,
+            118.763008867,
+            None,
+        ),
+        (
+            "w + lag(w, 1) + k + lag(k, 1)",
+            {"system": True, "time_effects": True},
+            0.932213521871,
+            0.0268593761901,
+            110.70088564,
+            None,
+        ),
+    ],
+)
+def test_gmm_equals_plm(employment, formula, options, estimate, error, hansen, ar2):
+    gmm = dict.fromkeys("nwk" if "lag(k" in formula else "n", (2, None))
+    fit = pc.DynamicGMM(f"n ~ lag(n, 1) + {formula}", employment, gmm=gmm, **options).fit()
+    close(
+        [fit.params["lag(n, 1)"], fit.std_errors["lag(n, 1)"], fit.overidentification().stat],
+        [estimate, error, hansen],
+        1e-7,
+    )
+    assert ar2 is None or fit.autocorrelation(2).stat == pytest.approx(ar2, 1e-7)
+
+
+def dense_moments(frame, is_system, is_orthogonal):
+    """By unit: Z'[X, y] and Z'H Z, for FORMULA with lags 2 and 3 of y. The last 7 columns of a system are its lagged
+    differences.
+    """
+    products, weights = [], []
+    for _, rows in frame.groupby("unit"):
+        own = rows.set_index("time").reindex(range(7))
+        levels = pd.DataFrame({"one": 1.0, "lag": own.y.shift(), "x": own.x, "y": own.y}).dropna()
+        times, count = levels.index.to_numpy(), len(levels)
+        pairs = [t for t in range(count - 1) if is_orthogonal or times[t + 1] == times[t] + 1]
+        transform, z = np.zeros((len(pairs), count)), np.zeros((len(pairs), 15))
+        for row, t in enumerate(pairs):
+            later = count - 1 - t
+            transform[row, t:] = (
+                np.sqrt(later / (later + 1)) * np.append(1, [-1 / later] * later)
+                if is_orthogonal
+                else np.pad([-1, 1], (0, later - 1))
+            )
+            z[row, 2 * times[t] : 2 * times[t] + 2] = own.y.reindex([times[t] - 1, times[t] - 2]).fillna(0)
+        z[:, -1] = transform @ levels.x
+        if is_system:
+            changes = np.eye(7)[times] * own.y.diff().shift().fillna(0).to_numpy()[times, None]
+            transform, z = (
+                np.vstack([transform, np.eye(count)]),
+                linalg.block_diag(z, np.column_stack([levels[["one", "x"]], changes])),
+            )
+        products.append(z.T @ transform @ levels.to_numpy()[:, 1 - is_system :])
+        weights.append(z.T @ transform @ transform.T @ z)
+    return np.array(products), np.sum(weights, axis=0)
+
+
+def gmm_step(products, covariance):
+    total, weight = products.sum(axis=0), np.linalg.pinv(covariance, hermitian=True)
+    projector = np.linalg.solve(total[:, :-1].T @ weight @ total[:, :-1], total[:, :-1].T @ weight)
+    scores = products @ np.append(-projector @ total[:, -1], 1)
+    return projector @ total[:, -1], projector, scores, scores.sum(axis=0) @ weight @ scores.sum(axis=0)
+
+
+@pytest.mark.parametrize("is_system", [False, True])
+@pytest.mark.parametrize("transform", ["differences", "orthogonal"])
+@pytest.mark.parametrize("cluster", [None, "region"])
+def test_gmm_with_gaps_equals_dense_matrices(is_system, transform, cluster):
+    frame = dynamic_frame(keep=0.88).assign(region=lambda rows: rows.unit // 2)
+    products, first_weight = dense_moments(frame, is_system, transform == "orthogonal")
+    products = products[::2] + products[1::2] if cluster else products
+    one, two, iterated = (
+        pc.DynamicGMM(FORMULA, panel(frame), gmm={"y": (2, 3)}, system=is_system, transform=transform, steps=steps).fit(
+            cluster=cluster
+        )
+        for steps in (1, 2, "iterated")
+    )
+
+    def after(params):
+        scores = products @ np.append(-params, 1)
+        return gmm_step(products, scores.T @ scores)
+
+    def derivative(params):
+        return np.column_stack(
+            [(after(params + step)[0] - after(params - step)[0]) / 2e-6 for step in 1e-6 * np.eye(len(params))]
+        )
+
+    first, first_projector, scores, _ = gmm_step(products, first_weight)
+    second, projector, _, hansen = after(first)
+    first_cov, bread, drift = (
+        first_projector @ scores.T @ scores @ first_projector.T,
+        projector @ scores.T @ scores @ projector.T,
+        derivative(first),
+    )
+    close([*one.params, *two.params, two.overidentification().stat], [*first, *second, hansen], 1e-8)
+    close(one.cov, first_cov, 1e-7)
+    close(two.cov, bread + drift @ bread + bread @ drift.T + drift @ first_cov @ drift.T, 1e-5, 1e-9)
+    fixed, projector, own, _ = after(iterated.params.to_numpy())
+    spread = np.linalg.solve(np.eye(len(fixed)) - derivative(fixed), projector @ own.T)
+    close(iterated.params, fixed, 1e-7)
+    close(iterated.cov, spread @ spread.T, 1e-5, 1e-9)
+    if is_system:
+        close(
+            two.difference_in_hansen().stat, hansen - gmm_step(products[:, :-7], (scores.T @ scores)[:-7, :-7])[3], 1e-7
+        )
+
+
+def test_both_transforms_agree_with_every_lag_in_a_balanced_panel():
+    fits = [
+        pc.DynamicGMM("y ~ lag(y, 1)", panel(dynamic_frame()), gmm=OWN_LAGS, transform=name).fit()
+        for name in ("differences", "orthogonal")
+    ]
+    close(fits[0].tidy(), fits[1].tidy(), 1e-8)
+
+
+def test_the_gmm_result():
+    frame = dynamic_frame(600)
+    fit = pc.DynamicGMM("y ~ lag(y, 1) + size | x ~ z", panel(frame.assign(size=frame.unit)), gmm=OWN_LAGS).fit()
+    assert (np.abs(fit.params - [0.5, 1]) < 3 * fit.std_errors).all()
+    assert fit.dropped.columns == {"size": "removed by the transform"}
+    assert fit.autocorrelation(1).pvalue < 1e-6 < 0.01 < fit.autocorrelation(2).pvalue
+    (rho, slope), long_run = fit.params, fit.long_run().loc["x"]
+    gradient = np.array([slope / (1 - rho), 1]) / (1 - rho)
+    close(long_run[["estimate", "std_error"]], [slope / (1 - rho), np.sqrt(gradient @ fit.cov @ gradient)])
+    copy = pickle.loads(pickle.dumps(fit))
+    close(copy.without_data().predict(panel(frame)).dropna().loc[fit.fitted.index], fit.fitted)
+    drawn = copy.bootstrap(2, seed=0)
+    resample = pd.concat(frame[frame.unit == unit].assign(unit=j) for j, unit in enumerate(drawn.resample(1)))
+    close(drawn.draws.iloc[1], pc.DynamicGMM("y ~ lag(y, 1) | x ~ z", panel(resample), gmm=OWN_LAGS).fit().params, 1e-8)
+    assert json.loads(fit.summary().to_json())["n_instruments"] == 16
+    scaled = pc.DynamicGMM(
+        "y ~ lag(y, 1) | x ~ z", panel(frame.sort_index().assign(x=frame.x * 1e8, z=frame.z * 1e-8)), gmm=OWN_LAGS
+    ).fit()
+    close(scaled.tstats, fit.tstats, 1e-7)
+
+
+def test_too_many_instruments():
+    with pytest.warns(pc.PanelcraftWarning, match="singular") as caught:
+        fit = pc.DynamicGMM(FORMULA, panel(dynamic_frame(20, 10)), gmm=OWN_LAGS).fit()
+    assert any("37 instruments for 20" in str(item.message) for item in caught)
+    with pytest.raises(pc.InputError, match="singular"):
+        fit.overidentification()
+    assert "unavailable" in fit.summary()
+
+
+@pytest.mark.parametrize(
+    ("formula", "periods", "gmm", "error", "message"),
+    [
+        (FORMULA, 2, OWN_LAGS, pc.InputError, "2 consecutive periods"),
+        (FORMULA, 7, {"y": (9, None)}, pc.IdentificationError, "1 instrument cannot identify 2"),
+        (FORMULA, 7, {"y": (1, None)}, pc.InputError, "first lag of 'y'"),
+        (FORMULA, 7, {"x": (1, 2)}, pc.InputError, "cannot be its own instrument"),
+        ("y ~ lag(y, 1):x", 7, {"z": (0, 2)}, pc.InputError, "cannot be its own instrument"),
+        (FORMULA, 7, {"yy": (2, 3)}, pc.InputError, "did you mean 'y'"),
+        (FORMULA, 7, ["y"], pc.InputError, "must map"),
+    ],
+)
+def test_gmm_refusals(formula, periods, gmm, error, message):
+    with pytest.raises(error, match=message):
+        pc.DynamicGMM(formula, panel(dynamic_frame(periods=periods)), gmm=gmm).fit()
+
+
+def factor_frame():
+    factor = walks(1, 50, root=0.7, seed=9) * np.linspace(0.5, 2, 12)
+    x = walks(12, 50, root=0.3) + factor
+    return long_form(y=staggered(autoregression(x + factor + walks(12, 50, root=0, seed=1), 0.4)), x=x).sample(
+        frac=1, random_state=0
+    )
+
+
+def test_dynamic_cce_equals_regressions_with_the_means():
+    frame = factor_frame()
+    fits = {
+        method: pc.CommonCorrelatedEffects(FORMULA, panel(frame), method=method).fit()
+        for method in ("mean_group", "pooled")
+    }
+    rows = frame.sort_values("time").assign(lag=lambda own: own.groupby("unit").y.shift()).dropna()
+    means = rows.groupby("time")[["y", "lag", "x"]].mean()
+    rows = (
+        rows.join(pd.concat([means.shift(j).add_prefix(f"m{j}") for j in range(4)], axis=1), on="time")
+        .dropna()
+        .assign(m=1.0)
+    )
+    net = rows.groupby("unit", group_keys=False).apply(
+        lambda own: (
+            own[["lag", "x", "y"]]
+            - own.filter(regex="^m").to_numpy()
+            @ np.linalg.lstsq(own.filter(regex="^m"), own[["lag", "x", "y"]], rcond=1e-10)[0]
+        )
+    )
+    own = np.array([regress(part[["lag", "x"]].to_numpy(), part.y.to_numpy())[0] for _, part in net.groupby(rows.unit)])
+    close(
+        fits["mean_group"].tidy()[["estimate", "std_error"]].T,
+        [own.mean(axis=0), own.std(axis=0, ddof=1) / np.sqrt(12)],
+        1e-6,
+    )
+    params, _, resid = regress(net[["lag", "x"]].to_numpy(), net.y.to_numpy())
+    close(fits["pooled"].params, params, 1e-6)
+    close(fits["pooled"].resid.loc[net.index], resid, 0, 1e-6)
+    assert fits["pooled"].dependence.stat == pc.cross_dependence(fits["pooled"]).stat
+    assert "biased down" in pickle.loads(pickle.dumps(fits["pooled"].without_data())).summary()
+
+
+def test_cce_names_what_it_cannot_fit():
+    frame = factor_frame()
+    assert set(
+        pc.CommonCorrelatedEffects("y ~ x", panel(frame.query("unit != 3 or time < 4"))).fit().dropped.entities
+    ) == {3}
+    with pytest.raises(pc.InputError, match="time is constant, collinear or common to all units"):
+        pc.CommonCorrelatedEffects("y ~ x + time", panel(frame)).fit()
+
+
+def correcting_frame(spread=0.0, units=10):
+    x, w = walks(units, 60), walks(units, 60, seed=1)
+    speeds = np.linspace(0.2, 0.6, units)
+    y = autoregression(
+        speeds * ((1 + spread * np.linspace(-1, 3, units)) * x - w)
+        + walks(units, 60, root=0, seed=2) * np.linspace(0.3, 1, units),
+        1 - speeds,
+    )
+    return long_form(y=staggered(y), x=x, w=w)
+
+
+@pytest.mark.parametrize("lags", [(1, 0), (1, 1), (3, 2)])
+def test_error_correction_models(lags):
+    frame = correcting_frame()
+    pooled, mean_group, fixed = (
+        pc.PooledMeanGroup("y ~ x + w", panel(frame), lags=lags, method=method).fit()
+        for method in ("pooled", "mean_group", "fixed_effects")
+    )
+    parts = []
+    for _, own in frame.groupby("unit"):
+        short = [own.y.diff().shift(j) for j in range(1, lags[0])] + [
+            own[name].diff().shift(j) for name in "xw" for j in range(lags[1])
+        ]
+        parts.append(
+            pd.concat([own.y.diff(), own.y.shift(), own.x, own.w, *short, own.y * 0 + 1], axis=1).dropna().to_numpy()
+        )
+
+    def given(theta):
+        return [
+            regress(np.column_stack([part[:, 1] - part[:, 2:4] @ theta, part[:, 4:]]), part[:, 0]) for part in parts
+        ]
+
+    def deviance(theta):
+        return sum(len(resid) * (1 + np.log(2 * np.pi * np.mean(resid**2))) for _, _, resid in given(theta)) / 2
+
+    best = optimize.minimize(deviance, [0.5, -0.5], method="Nelder-Mead", options={"xatol": 1e-8, "fatol": 1e-11})
+    close(pooled.params, [*best.x, *np.mean([params for params, _, _ in given(best.x)], axis=0)], 0, 1e-6)
+    close(pooled.loglik, -best.fun)
+    information = 0
+    for part, (params, _, resid) in zip(parts, given(best.x), strict=True):
+        jacobian = np.column_stack([params[0] * part[:, 2:4], part[:, 1] - part[:, 2:4] @ best.x, part[:, 4:]])
+        information += np.linalg.inv(np.linalg.inv(jacobian.T @ jacobian)[:2, :2]) / np.mean(resid**2)
+    close(pooled.cov.iloc[:2, :2], np.linalg.inv(information), 1e-5)
+
+    own = np.array([regress(part[:, 1:], part[:, 0])[0] for part in parts])
+    close(mean_group.unit_params, np.column_stack([-own[:, 1:3] / own[:, :1], own[:, 0], own[:, 3:]]), 1e-7)
+    within = pc.FixedEffects(
+        f"diff(y) ~ {' + '.join(['x + w + lag(y, 1)', *fixed.params.index[3:]])}", panel(frame)
+    ).fit(cluster="unit")
+    close(fixed.params, [*(-within.params[:2] / within.params.iloc[2]), *within.params[2:]], 1e-8)
+    gradient = -np.array([1, 0, fixed.params["x"]]) / within.params.iloc[2]
+    close(
+        fixed.std_errors["x"] ** 2,
+        gradient @ within.cov.iloc[:3, :3] @ gradient * (within.nobs - len(within.params) - 1) / (within.nobs - 1),
+        1e-7,
+    )
+    close(fixed.resid, within.resid, 1e-7, 1e-9)
+    close(
+        pooled.bootstrap(scheme="jackknife").draws.iloc[0],
+        pc.PooledMeanGroup("y ~ x + w", panel(frame[frame.unit > 0]), lags=lags).fit().params,
+        1e-6,
+    )
+
+
+def test_hausman_finds_unequal_long_run_slopes():
+    pvalues = []
+    for spread in (0, 0.5):
+        fits = [
+            pc.PooledMeanGroup("y ~ x + w", panel(correcting_frame(spread, 60)), method=method).fit()
+            for method in ("pooled", "mean_group")
+        ]
+        pvalues.append(pc.hausman(*fits).pvalue)
+    assert pvalues[1] < 0.01 < pvalues[0]
+    with pytest.raises(pc.InputError, match="adds the lags"):
+        pc.PooledMeanGroup(FORMULA, panel(correcting_frame()))
+
+
+def test_nickell_bias_and_its_correction():
+    frame = dynamic_frame(400, 11, keep=0.97)
+    with pytest.warns(pc.PanelcraftWarning, match="Nickell"):
+        plain = pc.FixedEffects(FORMULA, panel(frame)).fit()
+    assert (
+        "Nickell"
+        not in pc.FixedEffects("y ~ lag(x, 1)", panel(frame)).fit().summary()
+        + pc.FixedEffects(FORMULA, panel(dynamic_frame(5, 40))).fit().summary()
+    )
+    fit = pc.FixedEffects(FORMULA, panel(frame), bias_correction=True).fit()
+    assert abs(fit.params.iloc[0] - 0.5) < 0.5 * abs(plain.params.iloc[0] - 0.5)
+    rows = frame.merge(frame.assign(time=frame.time + 1, lag=frame.y)[["unit", "time", "lag"]]).sort_values("time")
+    is_late = rows.groupby("unit").cumcount() >= rows.groupby("unit").y.transform("size") // 2
+    whole, *halves = (
+        pc.FixedEffects("y ~ lag + x | unit", own).fit().params for own in (rows, rows[is_late], rows[~is_late])
+    )
+    close(fit.params, 2 * whole - sum(halves) / 2)
+    close(fit.std_errors, fit.bootstrap(scheme="jackknife").std_errors, 0.03)
+    close(fit.fitted + fit.resid, frame.y.loc[fit.resid.index])
+    assert "split-panel" in fit.summary()
+    with pytest.raises(pc.InputError, match="use cov='cluster'"):
+        fit.with_cov("hc1")
