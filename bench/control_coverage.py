@@ -86,6 +86,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--reps", type=int, default=500)
     parser.add_argument("--tables", nargs="+", default=["methods", "designs", "others"])
+    parser.add_argument("--designs", nargs="+", default=list(DESIGNS), choices=list(DESIGNS))
     arguments = parser.parse_args()
     with multiprocessing.Pool(initializer=pc.set_threads, initargs=(1,)) as pool:
 
@@ -106,7 +107,7 @@ if __name__ == "__main__":
                 harness.print_row(name, *(cell(column[row], True) for column in columns))
         if "designs" in arguments.tables:
             harness.print_heading("design", *SELECTIONS, "default, two endogenous", "default warns")
-            for name, design in DESIGNS.items():
+            for name, design in ((name, DESIGNS[name]) for name in arguments.designs):
                 one, (two,) = study(design, SELECTIONS.values()), study(design | {"endogenous": 2}, [{}])
                 harness.print_row(
                     name, *(cell(draws, False) for draws in (*one, two)), f"{100 * np.nanmean(one[3, :, 2]):.0f}"

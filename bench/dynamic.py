@@ -15,9 +15,8 @@ import harness
 import panelcraft as pc
 from dynamic_coverage import LAGGED, factor_panel, short_panel
 
-specification_tests.float = lambda value: np.asarray(
-    value
-).item()  # it calls float() on 1 x 1 arrays, which NumPy now refuses
+# It treats 1 x 1 arrays as numbers, which NumPy now refuses.
+specification_tests.float, specification_tests.math = lambda value: np.asarray(value).item(), np
 PLM = """suppressMessages(library(plm)); d <- read.csv("{path}")
 seconds <- system.time(s <- summary({call}))[["elapsed"]]
 cat(seconds, sprintf("%.12g", (if (is.null(s$CoefTable)) s$coefficients else s$CoefTable)[, 1:2]))"""

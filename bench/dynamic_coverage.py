@@ -14,11 +14,11 @@ from cointegration_size import BURN_IN, autoregression, panel_of, quieten
 LAGGED, RHO = "y ~ lag(y, 1) + x", "lag(y, 1)"
 
 
-def short_panel(seed, units, periods, root=0.5):
-    """The regressor correlates with the effects."""
+def short_panel(seed, units, periods, root=0.5, loading=0.5):
+    """The regressor loads on the effects, which would make its level an invalid instrument in a system."""
     rng = np.random.default_rng(seed)
     effects, (x, errors) = rng.standard_normal(units), rng.standard_normal((2, BURN_IN + periods, units))
-    x += effects / 2
+    x += loading * effects
     return panel_of(autoregression(x + (1 - root) * effects + errors, root), x)
 
 
@@ -58,7 +58,7 @@ STUDIES = {  # the design, the coefficient and its value, and the estimators
         },
     ),
     "500 x 7, root 0.9": (
-        partial(short_panel, units=500, periods=7, root=0.9),
+        partial(short_panel, units=500, periods=7, root=0.9, loading=0),
         RHO,
         0.9,
         {"system GMM": partial(GMM, system=True)},
@@ -113,10 +113,11 @@ def replicate(study, seed):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--reps", type=int, default=400)
-    reps = parser.parse_args().reps
+    parser.add_argument("--match", default="", help="keep the designs whose name has this")
+    reps, match = vars(parser.parse_args()).values()
     harness.print_heading("design", "estimator", "coefficient", "bias", "RMSE", "coverage")
     with multiprocessing.Pool(initializer=quieten) as pool:
-        for study, (_, term, _, _) in STUDIES.items():
+        for study, (_, term, _, _) in (item for item in STUDIES.items() if match in item[0]):
             for name, draws in pd.concat(pool.map(partial(replicate, study), range(reps))).groupby(level=0, sort=False):
                 coverage = 100 * np.mean((draws.conf_low <= 0) & (draws.conf_high >= 0))
                 harness.print_row(

@@ -1,7 +1,6 @@
 """How often a true null is rejected at a nominal 5%, with few and unequal clusters."""
 
 import argparse
-import itertools
 import multiprocessing
 from functools import partial
 
@@ -11,13 +10,13 @@ import pandas as pd
 import harness
 import panelcraft as pc
 
-ROWS_PER_CLUSTER, DRAWS = 40, 999
-METHODS = ["clustered", "CR2", "CR3", "wild", "wild, jackknife scores", "wild, jackknife both", "wild, Webb"]
+ROWS_PER_CLUSTER, DRAWS = 40, 399
+METHODS = ["clustered", "CR2", "CR3", "wild", "wild, jackknife scores", "wild, jackknife both"]
 
 
-def rejections(clusters: int, spread: float, seed: int) -> list[bool]:
-    """The largest cluster is `spread` times the smallest. Regressors and errors share cluster components."""
-    rng, shares = np.random.default_rng(seed), np.geomspace(1, spread, clusters)
+def rejections(clusters: int, seed: int) -> list[bool]:
+    """Cluster sizes grow geometrically, by a factor of e^2 in all. Regressors and errors share cluster components."""
+    rng, shares = np.random.default_rng(seed), np.exp(2 * np.arange(clusters) / (clusters - 1))
     group = np.repeat(np.arange(clusters), (ROWS_PER_CLUSTER * shares / shares.mean()).round().astype(int))
     x1, x2, error = rng.standard_normal((3, len(group))) + rng.standard_normal((3, clusters))[:, group] * [
         [1],
@@ -29,7 +28,6 @@ def rejections(clusters: int, spread: float, seed: int) -> list[bool]:
     pvalues += [
         fit.wild_bootstrap("x1 = 0", DRAWS, seed=seed, variant=kind).pvalue for kind in ("classic", "scores", "both")
     ]
-    pvalues.append(fit.wild_bootstrap("x1 = 0", DRAWS, seed=seed, weights="webb").pvalue)
     return [pvalue < 0.05 for pvalue in pvalues]
 
 
@@ -37,11 +35,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--reps", type=int, default=5000)
     reps = parser.parse_args().reps
-    harness.print_heading("largest over smallest", "clusters", *METHODS)
+    harness.print_heading("clusters", *METHODS)
     with multiprocessing.Pool() as pool:
-        for spread, count in itertools.product((3, 8), (10, 20, 50)):
+        for count in (10, 20, 50):
             harness.print_row(
-                spread,
-                count,
-                *(f"{rate:.1%}" for rate in np.mean(pool.map(partial(rejections, count, spread), range(reps)), axis=0)),
+                count, *(f"{rate:.1%}" for rate in np.mean(pool.map(partial(rejections, count), range(reps)), axis=0))
             )

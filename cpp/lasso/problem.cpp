@@ -11,6 +11,7 @@ namespace panelcraft {
 namespace {
 
 constexpr Index kLargestGram = 2000;  // columns; each thread holds a partial one
+constexpr Index kSmallGram = 200;     // below it the Gram matrix pays even with fewer rows
 constexpr Index kBlockColumns = 32, kGramChunk = 4 * kTileRows, kPanel = 12;
 constexpr Index kTileStride = kTileRows + simd::kRowMultiple;
 
@@ -26,7 +27,7 @@ LassoData LassoData::at(const std::vector<Code>& rows, Selections& selections) c
 LassoProblem::LassoProblem(const LassoData& data)
     : data_(data),
       total_weight_(double(data.rows())),
-      has_gram_(data.rows() >= size() && size() <= kLargestGram) {
+      has_gram_(size() < kSmallGram || (data.rows() >= size() && size() <= kLargestGram)) {
   require(data.penalty_weights.size() == 0 || data.penalty_weights.size() == size(),
           "one penalty weight per column is needed");
   const Index rows = data.rows(), free = data.free.size();

@@ -48,7 +48,7 @@ class LassoProblem {
   // With these, n times the objective is RSS / 2 + penalty * sum_j costs_j |coefficient on unit column j|.
   const Vector& costs() const { return costs_; }
 
-  // A tall problem keeps the Gram matrix of its unit columns, and a wide one keeps the columns.
+  // A tall or small problem keeps the Gram matrix of its unit columns, and a wide one keeps the columns.
   bool has_gram() const { return has_gram_; }
   const double* kept(Index j) const { return kept_.data() + j * kept_height(); }
   Index kept_height() const { return has_gram_ ? size() : height(); }

@@ -221,6 +221,13 @@ def test_the_gmm_result():
     close(scaled.tstats, fit.tstats, 1e-7)
 
 
+def test_long_run_effects_do_not_depend_on_how_the_lags_are_written():
+    formulas = ("y ~ lag(y, 1) + lag(y, 2) + x + lag(x, 1)", "diff(y) ~ lag(y, 1) + lag(diff(y), 1) + x + diff(x)")
+    first, second = (pc.DynamicGMM(text, panel(dynamic_frame()), gmm=OWN_LAGS).fit().long_run() for text in formulas)
+    assert list(second.index) == ["x"]
+    close(second, first, 1e-7)
+
+
 def test_too_many_instruments():
     with pytest.warns(pc.PanelcraftWarning, match="singular") as caught:
         fit = pc.DynamicGMM(FORMULA, panel(dynamic_frame(20, 10)), gmm=OWN_LAGS).fit()
@@ -236,6 +243,8 @@ def test_too_many_instruments():
         (FORMULA, 2, OWN_LAGS, pc.InputError, "2 consecutive periods"),
         (FORMULA, 7, {"y": (9, None)}, pc.IdentificationError, "1 instrument cannot identify 2"),
         (FORMULA, 7, {"y": (1, None)}, pc.InputError, "first lag of 'y'"),
+        ("diff(y) ~ lag(y, 1)", 7, {"y": (1, 3)}, pc.InputError, "first lag of 'y'"),
+        (FORMULA, 7, {"lag(y, 1)": (0, 3)}, pc.InputError, "first lag of"),
         (FORMULA, 7, {"x": (1, 2)}, pc.InputError, "cannot be its own instrument"),
         ("y ~ lag(y, 1):x", 7, {"z": (0, 2)}, pc.InputError, "cannot be its own instrument"),
         (FORMULA, 7, {"yy": (2, 3)}, pc.InputError, "did you mean 'y'"),
@@ -370,12 +379,14 @@ def test_hausman_finds_unequal_long_run_slopes():
         ]
         pvalues.append(pc.hausman(*fits).pvalue)
     assert pvalues[1] < 0.01 < pvalues[0]
+    with pytest.raises(pc.InputError, match="differ in their terms or rows"):
+        pc.hausman(fits[1], pc.PooledMeanGroup("y ~ x + w", panel(correcting_frame(0, 60))).fit())
     with pytest.raises(pc.InputError, match="adds the lags"):
         pc.PooledMeanGroup(FORMULA, panel(correcting_frame()))
 
 
 def test_nickell_bias_and_its_correction():
-    frame = dynamic_frame(400, 11, keep=0.97)
+    frame = dynamic_frame(400, 11, keep=0.99)
     with pytest.warns(pc.PanelcraftWarning, match="Nickell"):
         plain = pc.FixedEffects(FORMULA, panel(frame)).fit()
     assert (
@@ -396,3 +407,7 @@ def test_nickell_bias_and_its_correction():
     assert "split-panel" in fit.summary()
     with pytest.raises(pc.InputError, match="use cov='cluster'"):
         fit.with_cov("hc1")
+    with pytest.raises(pc.InputError, match="would not repeat"):
+        fit.wild_bootstrap("x = 1")
+    with pytest.raises(pc.InputError, match="7 have fewer"):
+        pc.FixedEffects(FORMULA, panel(frame.query("unit != 7 or time < 4")), bias_correction=True).fit()

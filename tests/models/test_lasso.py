@@ -32,7 +32,7 @@ def assert_optimal(x, residuals, params, thresholds, weights=1.0):
 @pytest.mark.parametrize("seed", range(25))
 def test_paths_meet_the_optimality_conditions(seed):
     rng = np.random.default_rng(seed)
-    rows, size = rng.integers(5, 300), rng.integers(4, 150)
+    rows, size = rng.integers(5, 300), rng.integers(4, 400)
     frame, _ = sparse(rows, size, seed, rng.choice([0, 0.9, 0.999]))
     x, y = frame.filter(regex="^x").to_numpy().copy(), frame.y.to_numpy()
     if seed % 3 == 0:  # ties and exact dependence

@@ -141,7 +141,9 @@ def _run(arguments: argparse.Namespace) -> Summary:
         if keyword not in options and keyword in parameters and parameters[keyword].default is inspect.Parameter.empty:
             raise InputError(f"--model {name} needs {flag}")
     if "gmm" in options:
-        options["gmm"] = dict(options["gmm"])
+        options["gmm"] = dict(arguments.gmm)
+        if len(options["gmm"]) < len(arguments.gmm):
+            raise InputError("--gmm names a variable twice; give each one range")
     if "lags" in parameters and arguments.lags is not None:  # the model's own, not the covariance's
         options["lags"], arguments.lags = arguments.lags, None
     return summary_of(estimator(arguments.formula, load_data(arguments), **options), arguments)

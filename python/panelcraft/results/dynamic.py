@@ -25,6 +25,18 @@ def _available(test: TestResult | str) -> TestResult:
     return test
 
 
+@dataclass(frozen=True, eq=False)
+class SteadyState:
+    """(own - feedback'b) y = the sum over regressors of (their row'b) x."""
+
+    own: float  # zero if the outcome is a difference
+    feedback: Floats
+    regressors: Mapping[str, Floats]
+
+    def gap(self, params: Floats) -> float:
+        return float(self.own - self.feedback @ params)
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DynamicResult(UnitwiseResult):
     """`nobs` counts the transformed equations, or in a system those in levels.
@@ -36,8 +48,7 @@ class DynamicResult(UnitwiseResult):
     _overidentification: Mapping[str, TestResult | str]  # or why a test is unavailable
     _subsets: Mapping[str, TestResult | str]
     _autocorrelation: Sequence[TestResult | str]
-    _lag_groups: Mapping[str, Sequence[int]]  # the coefficients on each variable, at any lag
-    _own_lags: Sequence[int]
+    _steady_state: SteadyState | None
 
     def overidentification(self, method: str = "hansen") -> TestResult:
         """Hansen's J, which is robust, or "sargan", which needs iid errors but is not weakened by many instruments."""
@@ -59,15 +70,13 @@ class DynamicResult(UnitwiseResult):
 
     def long_run(self) -> pd.DataFrame:
         """Each variable's summed coefficients over one less those of the outcome's lags, with delta-method errors."""
-        if (gap := 1 - self._params[list(self._own_lags)].sum()) <= 0:
-            raise InputError(
-                f"the outcome's lags sum to {1 - gap:.4g}, so it never settles and has no long-run effects"
-            )
-        gradients = np.zeros((len(self._lag_groups), len(self._params)))
-        for row, columns in zip(gradients, self._lag_groups.values(), strict=True):
-            row[list(columns)] = 1 / gap
-        effects = gradients @ self._params
-        gradients[:, list(self._own_lags)] = effects[:, None] / gap
+        if (state := self._steady_state) is None:
+            raise InputError("the outcome's past does not enter linearly, so there is no single long-run effect")
+        if (gap := state.gap(self._params)) <= 0:
+            raise InputError(f"the outcome's root is {1 - gap:.4g}, so it never settles and has no long-run effects")
+        sums = np.reshape(list(state.regressors.values()), (-1, len(self._params)))
+        effects = sums @ self._params / gap
+        gradients = (sums + np.outer(effects, state.feedback)) / gap
         errors = np.sqrt(np.sum(gradients @ self._covariance.matrix * gradients, axis=1))
         table = {
             "estimate": effects,
@@ -75,7 +84,7 @@ class DynamicResult(UnitwiseResult):
             "statistic": effects / errors,
             "p_value": two_sided_pvalues(effects / errors, math.inf),
         }
-        return pd.DataFrame(table, pd.Index(list(self._lag_groups), name="variable"))
+        return pd.DataFrame(table, pd.Index(list(state.regressors), name="variable"))
 
     @cached_property
     def _sample_facts(self) -> list[Fact]:
@@ -95,7 +104,8 @@ class DynamicResult(UnitwiseResult):
             for key, test in self._subsets.items()
             if not isinstance(test, str)
         ]
-        settles = self._own_lags and self._lag_groups and self._params[list(self._own_lags)].sum() < 1
+        state = self._steady_state
+        settles = state and state.feedback.any() and state.regressors and state.gap(self._params) > 0
         return [*([Grid("long_run", self.long_run(), "Long-run effects")] if settles else []), tests]
 
 
@@ -150,6 +160,7 @@ class ErrorCorrectionResult(UnitRegressionsResult):
     method: str
     loglik: float
     _long_run_terms: int
+    _squares: Floats  # of the columns, to recognise a fit to the same data
 
     def long_run(self) -> pd.DataFrame:
         return self.tidy().iloc[: self._long_run_terms]

@@ -19,6 +19,7 @@ from panelcraft.errors import InputError, check_choice, check_count, check_flag,
 from panelcraft.inference.clustered import cluster_factor, require_several
 from panelcraft.inference.estimate import Estimate
 from panelcraft.inference.hypothesis import Hypothesis
+from panelcraft.inference.regression import ImposedSlopes
 from panelcraft.inference.resampling.refit import Refits, Refitted
 from panelcraft.inference.resampling.run import WILD_WEIGHTS, Run
 from panelcraft.inference.resampling.summaries import Summaries, SummaryModel
@@ -204,6 +205,10 @@ class ResamplingMethods(Result):
     def _as_refitted(self) -> Refitted:
         return Refitted(self._names, self._params, self._estimate)
 
+    def _require_wild_draws(self) -> None:
+        if isinstance(self._estimate, ImposedSlopes):
+            raise InputError("wild draws would not repeat this fit's correction; use bootstrap() over units")
+
     def _require_residuals(self) -> None:
         if not self._names or not self._estimate.classical().core.any():
             problem = "fits exactly" if self._names else "has no coefficients"
@@ -258,6 +263,7 @@ class ResamplingMethods(Result):
         return draws[1:, :count], partial(np.asarray, draws[:, count:]), refits.first_failure or ""
 
     def _wild_draws(self, clusters: Groups, run: Run) -> Drawn:
+        self._require_wild_draws()
         count, model = len(self._names), self._wild_model()
         if model is not None and self._summary_model() is not None:
             statistic = Summaries.of(model, model.nesting(clusters)).wild(np.eye(count), None, "variances")
@@ -277,6 +283,7 @@ class ResamplingMethods(Result):
         self, hypothesis: Hypothesis, clusters: Groups, variant: Variant, run: Run
     ) -> tuple[WildTest, str | None]:
         """The test, and its name if that is not one of the usual variants."""
+        self._require_wild_draws()
         if (model := self._wild_model()) is None:
             return LinearWildTest.of(self._estimate, self._params, clusters, hypothesis, variant, run), None
         if variant.jackknife_residuals or variant.jackknife_variance:

@@ -47,6 +47,15 @@ def check_names(nodes: Iterable[Node], table: Table, context: Context | None) ->
     return used
 
 
+def shift_of(node: Node) -> tuple[Node, int]:
+    """A panel operator's argument, and how many periods it looks back."""
+    arguments = _arguments(node, ("x", "k"))
+    periods = _constant(arguments["k"], node) if "k" in arguments else 1.0
+    if not periods.is_integer() or abs(periods) >= 2**31:
+        raise InputError(f"{node.label}: the number of periods must be a whole number")
+    return arguments["x"], -int(periods) if node.value == "lead" else int(periods)
+
+
 class Evaluator:
     """Each expression is computed once. NaN marks a missing value, and infinity one that is undefined."""
 
@@ -119,12 +128,8 @@ class Evaluator:
         return np.append(matches, np.nan)[groups.codes]
 
     def _shift(self, node: Node) -> Floats:
-        arguments = _arguments(node, ("x", "k"))
-        periods = _constant(arguments["k"], node) if "k" in arguments else 1.0
-        if not periods.is_integer() or abs(periods) >= 2**31:
-            raise InputError(f"{node.label}: the number of periods must be a whole number")
-        values = self.numbers(arguments["x"])
-        back = -int(periods) if node.value == "lead" else int(periods)
+        argument, back = shift_of(node)
+        values = self.numbers(argument)
         shifted = np.append(values, np.nan)[require_keys(self.keys, node.label).lagged_rows(back, node.label)]
         return _apply(np.subtract, [values, shifted]) if node.value == "diff" else shifted
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from panelcraft.data.formula.encoding import Recipe
+from panelcraft.data.formula.evaluate import PANEL_OPERATORS, shift_of
 from panelcraft.data.formula.tree import Node
 
 
@@ -17,8 +18,7 @@ def shifted(operator: str, node: Node, periods: int = 1) -> Node:
 def undated(node: Node) -> Node:
     """With every lag and lead taken out, so that log(lag(x)) and lag(log(x), 2) are both log(x)."""
     if node.kind == "call" and node.value in ("lag", "lead"):
-        argument = next(child for child in node.children if child.kind != "keyword" or child.value == "x")
-        return undated(argument.children[0] if argument.kind == "keyword" else argument)
+        return undated(shift_of(node)[0])
     return replace(node, children=tuple(map(undated, node.children)))
 
 
@@ -27,13 +27,29 @@ def involves(recipe: Recipe, variable: Node) -> bool:
     return any(undated(variable) in undated(factor).walk() for factor, _ in recipe.parts)
 
 
-def lagged_variable(recipe: Recipe) -> Node | None:
-    """For a column that is one numeric variable at some date, that variable."""
-    return undated(recipe.parts[0][0]) if len(recipe.parts) == 1 and recipe.parts[0][1] is None else None
-
-
 def lags_outcome(recipe: Recipe, outcome: Node) -> bool:
     """Whether a column looks back at the outcome, or at the variable whose difference it is."""
-    level = outcome.children[0] if (outcome.kind, outcome.value) == ("call", "diff") else outcome
     looks_back = any((node.kind, node.value) == ("call", "lag") for factor, _ in recipe.parts for node in factor.walk())
-    return looks_back and involves(recipe, level)
+    return looks_back and involves(recipe, steady_state(outcome)[0])
+
+
+def source_dates(node: Node, back: int = 0) -> dict[str, set[int]]:
+    """For each column that a term reads, how many periods back it does."""
+    if node.kind == "name":
+        return {node.value: {back}}
+    shifts, children = [back], node.children
+    if node.kind == "call" and node.value in PANEL_OPERATORS:
+        argument, periods = shift_of(node)
+        shifts, children = [back + periods, *[back] * (node.value == "diff")], (argument,)
+    dates: dict[str, set[int]] = {}
+    for child in children:
+        for shift in shifts:
+            for name, own in source_dates(child, shift).items():
+                dates.setdefault(name, set()).update(own)
+    return dates
+
+
+def steady_state(node: Node) -> tuple[Node, float]:
+    """The variable behind a term, and how much of a lasting change in it the term shows: none for a difference."""
+    level = undated(node)
+    return (steady_state(shift_of(level)[0])[0], 0.0) if (level.kind, level.value) == ("call", "diff") else (level, 1.0)

@@ -101,7 +101,9 @@ def hausman(
 def _long_run_contrast(free: ErrorCorrectionResult, pooled: ErrorCorrectionResult) -> Comparison:
     if free.method != "mean_group" or pooled.method == "mean_group":
         raise InputError("compare method='mean_group' with 'pooled' or 'fixed_effects'")
-    if (free._design.names, free.nobs) != (pooled._design.names, pooled.nobs) or free.dropped != pooled.dropped:
+    if (free._design.names, free.nobs) != (pooled._design.names, pooled.nobs) or not np.allclose(
+        free._squares, pooled._squares, 1e-9, 0
+    ):
         raise InputError("the two fits differ in their terms or rows; fit both with one formula, lags and panel")
     (first, wide), (second, narrow) = free._long_run, pooled._long_run
     stat, reference, doubts = _contrast(first - second, wide, narrow)

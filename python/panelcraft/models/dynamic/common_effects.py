@@ -96,7 +96,7 @@ class CommonCorrelatedEffects(Model):
             *(j for j in design.regressors if j not in slopes),
             *range(len(design.recipes), len(sample.columns)),
         ]
-        sample, fits, dropped = usable_units(sample, controls, slopes, _NAME)
+        sample, fits, dropped = usable_units(sample, controls, slopes, _NAME, 3)  # two would mirror each other
 
         size, columns = len(slopes), sample.columns
         own = fits.params[:, -size:]

@@ -128,7 +128,8 @@ class PooledMeanGroup(Model):
         The ARDL orders (p, q): the short run has p - 1 lagged changes of y, and q changes of each regressor.
     method
         "pooled" shares only theta, by maximum likelihood. "mean_group" shares nothing, and "fixed_effects" all but the
-        intercepts. `hausman` compares either restriction with the mean group.
+        intercepts. `hausman` compares either restriction with the mean group, so all three use the units that can have
+        a regression of their own.
     """
 
     _needs_panel = True
@@ -223,6 +224,7 @@ class PooledMeanGroup(Model):
             if table is None
             else pd.DataFrame(table, fits.groups.labels, pd.Index(names, name="term")),
             _long_run_terms=size,
+            _squares=sample.columns.typical_sizes(),
             **fields,
         )
 

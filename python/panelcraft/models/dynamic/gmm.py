@@ -12,14 +12,14 @@ from panelcraft import _core
 from panelcraft.arrays import Codes, Floats, Integers
 from panelcraft.data.columns import Columns
 from panelcraft.data.formula.evaluate import Context, Evaluator, check_names
-from panelcraft.data.formula.lags import involves, lagged_variable, lags_outcome, undated
+from panelcraft.data.formula.lags import involves, lags_outcome, source_dates, steady_state
 from panelcraft.data.formula.parser import parse_variable
 from panelcraft.data.formula.tree import EffectTerm, Node
 from panelcraft.data.groups import Groups
 from panelcraft.data.keys import Keys
 from panelcraft.data.panel import require_keys
 from panelcraft.data.rows import GroupRows
-from panelcraft.data.sample import Sample, SampleEffect, build_sample
+from panelcraft.data.sample import Design, Sample, SampleEffect, build_sample
 from panelcraft.errors import (
     IdentificationError,
     InputError,
@@ -39,7 +39,7 @@ from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.transform import absorb, within_transform
 from panelcraft.report.document import Fact
 from panelcraft.results.base import Dropped
-from panelcraft.results.dynamic import DynamicResult
+from panelcraft.results.dynamic import DynamicResult, SteadyState
 
 _NAME = "DynamicGMM"
 _MOST_INSTRUMENTS, _CROWDED = 3000, 0.75  # the second as a share of the units
@@ -104,10 +104,16 @@ class DynamicGMM(Model):
             for name, lags in gmm.items()
         }
         check_names([node for variable in self._gmm for node in variable.walk()], specification.table, context)
+        outcome = steady_state(specification.formula.outcome)[0]
         for variable, (first, last) in self._gmm.items():
-            check_count(
-                f"the first lag of {variable.label!r}", first, 2 if variable == specification.formula.outcome else 0
+            # The outcome's last two values hold the differenced error. Of a ratio, the other column may be exogenous.
+            dates, needed = source_dates(variable), source_dates(outcome)
+            soonest = (
+                min(min(dates[name]) - min(own) for name, own in needed.items())
+                if needed and needed.keys() <= dates.keys()
+                else 2
             )
+            check_count(f"the first lag of {variable.label!r}", first, max(2 - soonest, 0))
             check_count(f"the last lag of {variable.label!r}", first if last is None else last, first)
         self._steps, self._is_system, self._collapses, self._has_time_effects, self._is_orthogonal = (
             steps,
@@ -164,6 +170,11 @@ class DynamicGMM(Model):
             )
         for note in notes:
             warn(note)
+        if self._is_system and subsets["ordinary"]:
+            notes.append(
+                "In levels, the ordinary instruments must also be uncorrelated with the entity effects; list any "
+                "that is not in gmm=."
+            )
         earlier = _earlier_rows(model.rows[0], model.rows[1])
         nobs = (
             len(sample.rows)
@@ -177,16 +188,6 @@ class DynamicGMM(Model):
         effects = tuple(
             SampleEffect(EffectTerm((Node.column(groups.name),)), groups, Columns((), len(sample.rows)))
             for groups in groupings
-        )
-        lag_groups: dict[Node, list[int]] = {}
-        for position, j in enumerate(slopes):
-            if (variable := lagged_variable(design.recipes[j])) is not None:
-                lag_groups.setdefault(variable, []).append(position)
-        own_lags = lag_groups.pop(undated(design.formula.outcome), [])
-        is_linear = all(
-            position in own_lags
-            for position, j in enumerate(slopes)
-            if lags_outcome(design.recipes[j], design.formula.outcome)
         )
         return DynamicResult(
             nobs=nobs,
@@ -212,12 +213,11 @@ class DynamicGMM(Model):
                 sample.rows,
                 step.params[[names.index(name) for name in own.design.names[:-1]]],
             ),
-            _on_drawn_units=model.on_drawn_units if cluster is None else None,
+            _on_drawn_units=model.on_drawn_units if len(clusters) == len(keys.entity) else None,
             _overidentification=overidentification_tests(moments, step, earlier, self._is_system),
             _subsets=subset_tests(moments, subsets),
             _autocorrelation=autocorrelation_tests(moments, step, scores, matrix, earlier),
-            _lag_groups={variable.label: columns for variable, columns in lag_groups.items() if is_linear},
-            _own_lags=own_lags,
+            _steady_state=_steady_state(design, slopes, len(names)),
         )
 
     def _usable(self, sample: Sample) -> Sample:
@@ -244,7 +244,7 @@ class DynamicGMM(Model):
             if lags_outcome(design.recipes[j], design.formula.outcome) and not self._is_instrumented(design.recipes[j]):
                 raise InputError(
                     f"{design.names[j]!r} cannot be its own instrument; add the outcome to gmm=, as in "
-                    f"{{{design.names[-1]!r}: (2, None)}}"
+                    f"{{{steady_state(design.formula.outcome)[0].label!r}: (2, None)}}"
                 )
         has_constant = design.has_intercept or not self._is_system
         periods = np.arange(has_constant, len(time) if self._has_time_effects else 0)
@@ -258,6 +258,11 @@ class DynamicGMM(Model):
         )
         kept = sorted(data.independent(order))
         names = [design.names[j] for j in wanted] + [f"{time.name}[T.{label}]" for label in time.labels[periods]]
+        if constant and (far := [names[j] for j in kept[1:] if np.abs(values[:, j].mean()) > 1e6 * values[:, j].std()]):
+            raise InputError(
+                f"the level of {listing(far)} is over a million times its spread, which a system cannot compute with; "
+                "subtract a constant"
+            )
         if not kept:
             raise InputError("no regressor varies over time; add one")
         dropped = dropped_columns(data, names, range(len(wanted)), kept, "removed by the transform")
@@ -336,6 +341,20 @@ class DynamicGMM(Model):
                     )
             columns += [(v, first - 1, date, 1) for date in ([-1] if self._collapses else periods) if self._is_system]
         return columns
+
+
+def _steady_state(design: Design, slopes: Sequence[int], size: int) -> SteadyState | None:
+    """None if the outcome's past enters other than linearly."""
+    outcome, own = steady_state(design.formula.outcome)
+    sums: dict[Node, Floats] = {outcome: np.zeros(size)}
+    for position, recipe in enumerate(design.recipes[j] for j in slopes):
+        is_plain = len(recipe.parts) == 1 and recipe.parts[0][1] is None
+        variable, share = steady_state(recipe.parts[0][0]) if is_plain else (Node.column(recipe.name), 1.0)
+        if variable != outcome and involves(recipe, outcome):
+            return None
+        if recipe.parts and share:
+            sums.setdefault(variable, np.zeros(size))[position] = share
+    return SteadyState(own, sums.pop(outcome), {variable.label: row for variable, row in sums.items()})
 
 
 def _by_unit(sample: Sample, cluster: str) -> Groups:

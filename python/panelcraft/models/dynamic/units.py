@@ -20,7 +20,7 @@ from panelcraft.results.base import Dropped
 
 
 def usable_units(
-    sample: Sample, controls: Sequence[int], slopes: Sequence[int], purpose: str
+    sample: Sample, controls: Sequence[int], slopes: Sequence[int], purpose: str, fewest: int = 2
 ) -> tuple[Sample, UnitFits, Dropped]:
     """The units that identify the slopes after the controls, which may be collinear, and their regressions."""
     design, entity = sample.design, sample.rows.entity(purpose)
@@ -39,10 +39,10 @@ def usable_units(
             if fits.nobs[unit] <= fits.ranks[unit]
             else culprit
         )
-    if np.sum(~failed) < 2:
+    if np.sum(~failed) < fewest:
+        way_out = f"use fewer regressors or lags ({by_reason(reasons)})" if reasons else "add units"
         raise InputError(
-            f"{purpose} needs at least 2 units with a regression of their own, and has {np.sum(~failed)} "
-            f"({by_reason(reasons)}); use fewer regressors or lags"
+            f"{purpose} needs {fewest} units with a regression of their own, and has {np.sum(~failed)}; {way_out}"
         )
     if reasons:
         warn(f"left out {counted(len(reasons), 'entity', 'entities')}: {by_reason(reasons)}")

@@ -45,8 +45,13 @@ class SplitPanel(ImposedSlopes):
     def around(cls, whole: Regression, sample: Sample, regress: Callable[[Sample], Regression]) -> "SplitPanel":
         keys = require_keys(sample.rows.keys, _PURPOSE)
         keys.require_calendar(_PURPOSE)
-        if sample.rows.frequency is not None or keys.entity.counts.max() < 4:
-            raise InputError(f"{_PURPOSE} needs at least 4 periods, and one observation per row; use DynamicGMM")
+        if sample.rows.frequency is not None:
+            raise InputError(f"{_PURPOSE} needs one observation per row; use weights=")
+        if (short := keys.entity.counts < 4).any():  # their bias would stay in b, and be doubled
+            raise InputError(
+                f"{_PURPOSE} needs 4 usable periods in every entity, but {listing(keys.entity.labels[short])} have "
+                "fewer; drop them, or use DynamicGMM"
+            )
         counts, is_late = keys.entity.counts, np.empty(len(sample.rows), dtype=bool)
         is_late[keys.order] = np.arange(len(is_late)) >= np.repeat(np.cumsum(counts) - counts + counts // 2, counts)
         parts = [(2.0, np.arange(len(is_late), dtype=np.int32), whole)]
