@@ -17,6 +17,7 @@ from dynamic_coverage import LAGGED, factor_panel, short_panel
 
 # It treats 1 x 1 arrays as numbers, which NumPy now refuses.
 specification_tests.float, specification_tests.math = lambda value: np.asarray(value).item(), np
+np.in1d = np.isin  # which NumPy has removed
 PLM = """suppressMessages(library(plm)); d <- read.csv("{path}")
 seconds <- system.time(s <- summary({call}))[["elapsed"]]
 cat(seconds, sprintf("%.12g", (if (is.null(s$CoefTable)) s$coefficients else s$CoefTable)[, 1:2]))"""

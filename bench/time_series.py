@@ -20,6 +20,7 @@ import harness
 import panelcraft as pc
 from cointegration_size import equation_panel, system_panel
 
+PEER_DRAWS = 19
 PLM = """suppressMessages(library(plm)); d <- read.csv("{path}")
 run <- function() purtest(pdata.frame(d, c("unit", "time"))$x, test = "{test}", exo = "intercept", lags = 1, dfcor =
 {dfcor})
@@ -100,9 +101,10 @@ def beside_python_peers():
 
     found, theirs = once(
         WesterlundTest(
-            frame, "y", ["x"], "unit", "time", lags=1, leads=0, lrwindow=4, constant=True, bootstrap=999, seed=0
+            frame, "y", ["x"], "unit", "time", lags=1, leads=0, lrwindow=4, constant=True, bootstrap=PEER_DRAWS, seed=0
         ).run
     )
+    theirs *= 1000 / (PEER_DRAWS + 1)  # each draw costs it one more fit, and all 999 take many minutes
     np.testing.assert_allclose(
         westerlund().raw_stats, [found["test_stats"][name] for name in ("Gt", "Ga", "Pt", "Pa")], 1e-7
     )
