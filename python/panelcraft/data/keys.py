@@ -124,15 +124,25 @@ class Keys:
     @cached_property
     def order(self) -> Codes:
         """The rows by entity, then time."""
+        if self._is_in_order:
+            return np.arange(len(self.entity.codes), dtype=np.int32)
         return _core.order_by_time(self.entity.core, self.require_time("ordering").codes.astype(np.int64))
 
     @cached_property
     def repeated(self) -> Mask:
         """The rows beyond the first of each (entity, time) pair."""
+        if self._is_in_order:
+            return np.zeros(len(self.entity.codes), dtype=bool)
         same = np.all([np.diff(part.codes[self.order]) == 0 for part in self.parts], axis=0)
         mask = np.zeros(len(self.order), dtype=bool)
         mask[self.order[1:][same]] = True
         return mask
+
+    @cached_property
+    def _is_in_order(self) -> bool:
+        """By entity and then time, without repeats, as most panels come."""
+        units, times = self.entity.codes, self.require_time("ordering").codes
+        return bool(np.all((units[1:] > units[:-1]) | ((units[1:] == units[:-1]) & (times[1:] > times[:-1]))))
 
     def lagged_rows(self, periods: int, purpose: str) -> Codes:
         """For each row, the row of the same entity `periods` steps earlier, or -1."""

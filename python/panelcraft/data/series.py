@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -84,7 +85,7 @@ class SeriesData:
     def starts(self) -> Integers:
         return np.append(0, np.cumsum(self.lengths))
 
-    @property
+    @cached_property
     def core(self) -> _core.SeriesPanel:
         return _core.SeriesPanel(self.values, self.starts.tolist(), self.firsts.tolist())
 

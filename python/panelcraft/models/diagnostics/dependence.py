@@ -11,6 +11,7 @@ from panelcraft.data.groups import Groups
 from panelcraft.errors import InputError, check_choice, counted
 from panelcraft.inference.distributions import Reference
 from panelcraft.models.diagnostics.inputs import panel_residuals, require_levels
+from panelcraft.numerics.correlations import balanced_cd
 from panelcraft.results.fitted import FittedResult
 from panelcraft.results.linear import LinearResult
 from panelcraft.results.tests import TestResult
@@ -21,6 +22,7 @@ _NAMES = {
     "scaled_lm": "Scaled LM test of dependence",
     "corrected_lm": "Bias-corrected scaled LM test of dependence",
 }
+_NULL = "the errors of different entities are uncorrelated"
 _TOLERABLE_BIAS = 0.25  # in standard deviations of the statistic
 
 
@@ -55,6 +57,11 @@ def cross_dependence(fit: FittedResult[Any], *, method: str = "cd") -> TestResul
 
 
 def dependence_test(values: Floats, entity: Groups, time: Groups, method: str, notes: list[str]) -> TestResult:
+    if method == "cd" and len(values) == len(entity) * len(time):
+        grid = np.full((len(entity), len(time)), np.nan)
+        grid[entity.codes, time.codes] = values
+        if (balanced := balanced_cd(grid)) is not None:
+            return TestResult._of(_NAMES[method], _NULL, balanced, Reference("normal"), notes)
     pairs, correlations, squares, excess = _core.pairwise_correlations(values, entity.core, time.codes.astype(np.int64))
     if pairs == 0:
         raise InputError("no two entities share 2 periods in which their residuals vary, so none can be correlated")
@@ -74,4 +81,4 @@ def dependence_test(values: Floats, entity: Groups, time: Groups, method: str, n
         "scaled_lm": ((squares - pairs) / deviation, Reference("normal")),
         "corrected_lm": ((squares - pairs - excess) / deviation, Reference("normal")),
     }[method]
-    return TestResult._of(_NAMES[method], "the errors of different entities are uncorrelated", stat, reference, notes)
+    return TestResult._of(_NAMES[method], _NULL, stat, reference, notes)

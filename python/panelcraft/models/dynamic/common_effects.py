@@ -149,7 +149,7 @@ def _with_means(sample: Sample, columns: list[int], lags: int) -> Sample:
         means = np.hstack(
             [pd.DataFrame(means, positions).reindex(positions - lag).to_numpy() for lag in range(lags + 1)]
         )
-    if not (complete := ~np.isnan(means.sum(axis=1))[time.codes]).any():
+    if not (complete := ~np.isnan(means.sum(axis=1)).take(time.codes)).any():
         raise InputError("no period has all the lagged means; use fewer lags")
-    joined = replace(sample, columns=sample.columns.joined(means.T[:, time.codes].T))
+    joined = replace(sample, columns=sample.columns.joined(np.ascontiguousarray(means.T).take(time.codes, axis=1).T))
     return joined if complete.all() else joined.take(np.flatnonzero(complete).astype(np.int32), "no lagged means")

@@ -9,6 +9,7 @@ from panelcraft import _core
 from panelcraft.arrays import Floats, Integers
 from panelcraft.data.series import SeriesData
 from panelcraft.inference.distributions import Reference
+from panelcraft.numerics.correlations import balanced_cd
 from panelcraft.report.document import pvalue_text
 from panelcraft.results.tests import TestResult
 
@@ -50,15 +51,12 @@ def dependence_notes(check: TestResult | None, way_out: str) -> list[str]:
 
 def _test(series: SeriesData, residuals: Floats, lost: int, is_demeaned: bool) -> TestResult | None:
     count = len(series)
-    if series.is_balanced and not is_demeaned and not np.isnan(shared := residuals.reshape(count, -1)[:, lost:]).any():
-        centred = shared - shared.mean(axis=1, keepdims=True)
-        total = (1 / np.sqrt(np.einsum("it,it->i", centred, centred).clip(1e-300))) @ centred
-        return TestResult._of(
-            "CD test",
-            _NULL,
-            math.sqrt(shared.shape[1] / (2 * count * (count - 1))) * (total @ total - count),
-            Reference("normal"),
-        )
+    if (
+        series.is_balanced
+        and not is_demeaned
+        and (stat := balanced_cd(residuals.reshape(count, -1)[:, lost:])) is not None
+    ):
+        return TestResult._of("CD test", _NULL, stat, Reference("normal"))
     kept = ~np.isnan(residuals)
     units = _core.Grouping(np.repeat(np.arange(count, dtype=np.int32), series.lengths)[kept], count)
     pairs, correlations, squares, excess = _core.pairwise_correlations(
