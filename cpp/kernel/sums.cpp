@@ -10,8 +10,8 @@ namespace {
 
 constexpr Index kLeaf = Neighbours::kLeaf, kTargets = Neighbours::kTargets;
 
-// Below these sample sizes the tree costs more than it saves; bench/kernel.py measures them.
-constexpr Index kGaussianCrossover = 1500, kCompactCrossover = 500;
+// Below this sample size the tree costs more than it saves; bench/kernel.py measures it.
+constexpr Index kCrossover = 1500;
 constexpr Index kFewTargets = 64;  // that cannot repay building a tree
 
 bool wants_tree(const Points& sample, const std::optional<Points>& targets, const Smoothing& smoothing) {
@@ -19,7 +19,7 @@ bool wants_tree(const Points& sample, const std::optional<Points>& targets, cons
           "the targets do not suit the sample");
   if (smoothing.path != Smoothing::Path::automatic) return smoothing.path == Smoothing::Path::tree;
   if (targets && targets->rows() < kFewTargets) return false;
-  return sample.rows() >= (smoothing.shape == Shape::gaussian ? kGaussianCrossover : kCompactCrossover);
+  return sample.rows() >= kCrossover;
 }
 
 // Some targets that lie close together.
