@@ -11,13 +11,6 @@ constexpr double kRootTwoPi = 2.5066282746310002, kRootTwo = 1.4142135623730951;
 
 double normal_cdf(double z) { return std::erfc(-z / kRootTwo) / 2; }
 
-double log_normal_cdf(double z) {
-  if (z > 0) return std::log1p(-normal_cdf(-z));
-  if (z > -35) return std::log(normal_cdf(z));
-  const double u = 1 / (z * z);  // the series for Mills' ratio
-  return -z * z / 2 - std::log(-z * kRootTwoPi) + std::log1p(-u * (1 - 3 * u * (1 - 5 * u * (1 - 7 * u))));
-}
-
 double normal_quantile(double p) {
   if (p > 0.5) return -normal_quantile(1 - p);
   // Within 3e-3 (Abramowitz and Stegun, 26.2.22); each of Halley's steps then cubes the error.

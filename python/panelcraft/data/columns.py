@@ -34,6 +34,10 @@ class Columns:
         rounding = None if self.rounding is None else self.rounding[chosen]
         return replace(self, arrays=tuple(self.arrays[position] for position in chosen), rounding=rounding)
 
+    def take(self, rows: Codes) -> "Columns":
+        """These of the rows in use."""
+        return replace(self, selection=rows if self.selection is None else self.selection[rows])
+
     def added_noise(self, weights: Floats | None) -> Floats | float:
         """The length of that rounding in each weighted column."""
         if self.rounding is None:

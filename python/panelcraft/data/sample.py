@@ -85,8 +85,7 @@ class Sample:
         """These of the sample's rows, for a sample without effects."""
         kept = self.rows.take(rows)
         dropped = {**self.dropped_rows, reason: self.dropped_rows.get(reason, 0) + len(self.rows) - len(rows)}
-        selection = rows if self.columns.selection is None else self.columns.selection[rows]
-        return replace(self, columns=replace(self.columns, selection=selection), rows=kept, dropped_rows=dropped)
+        return replace(self, columns=self.columns.take(rows), rows=kept, dropped_rows=dropped)
 
 
 def build_sample(

@@ -60,9 +60,7 @@ class SeriesData:
         ends = np.cumsum(lengths)
         firsts, lasts = time.codes[order[ends - lengths]], time.codes[order[ends - 1]]
         columns, chosen = sample.columns, [design.outcome, *design.regressors]
-        values = replace(
-            columns.pick(chosen), selection=order if columns.selection is None else columns.selection[order]
-        ).dense()
+        values = columns.pick(chosen).take(order).dense()
         names = tuple(design.names[j] for j in chosen)
         series = cls(
             values, names, keys.entity.labels, lengths, firsts.astype(np.int64), time.labels, dict(sample.dropped_rows)

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -237,7 +236,7 @@ class ControlFunction(Model):
             keys.order,
         )
         panel = ControlPanel(
-            replace(columns, selection=order if columns.selection is None else columns.selection[order]).dense(),
+            columns.take(order).dense(),
             (len(exogenous), len(design.instruments), len(design.endogenous)),
             np.append(0, np.cumsum(keys.entity.counts, dtype=np.int64)),
             keys.positions(_NAME)[order],

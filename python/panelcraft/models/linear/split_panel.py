@@ -58,7 +58,7 @@ class SplitPanel(ImposedSlopes):
         for rows in (np.flatnonzero(half).astype(np.int32) for half in (~is_late, is_late)):
             half = sample.take(rows, "other half")
             effects = tuple(
-                replace(effect, groups=effect.groups.take(rows), slopes=_subset(effect.slopes, rows))
+                replace(effect, groups=effect.groups.take(rows), slopes=effect.slopes.take(rows))
                 for effect in sample.effects
             )
             parts.append((-0.5, rows, regress(replace(half, effects=effects))))
@@ -87,7 +87,3 @@ class SplitPanel(ImposedSlopes):
             for factor, rows, fit in self.parts
         )
         return np.asarray(total @ np.linalg.inv(self.solution.frame))
-
-
-def _subset(columns: Columns, rows: Codes) -> Columns:
-    return replace(columns, selection=rows if columns.selection is None else columns.selection[rows])
