@@ -68,6 +68,7 @@ class Sample:
     effects: tuple[SampleEffect, ...]
     rows: Rows
     dropped_rows: Mapping[str, int]
+    cautions: tuple[str, ...] = ()  # doubts about the data, already issued as warnings, which the result repeats
 
     def with_regressors(self, regressors: Sequence[int]) -> "Sample":
         """These columns, all as exogenous, and the outcome."""

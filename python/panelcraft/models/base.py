@@ -83,7 +83,9 @@ class Estimator(Model, ABC, Generic[R]):
             self._require_memory(f"cov={options.kind!r}")
         bare = copy.copy(self)
         del bare._specification  # a result keeps the settings, for resampling, but not the caller's frame
-        return replace(self._fit(self._sample(options.cluster), options), _refit=partial(bare._refit, options))
+        sample = self._sample(options.cluster)
+        result = self._fit(sample, options)
+        return replace(result, _refit=partial(bare._refit, options), _notes=(*sample.cautions, *result._notes))
 
     def _sample(self, cluster: Names | None) -> Sample:
         if isinstance(table := self._specification.table, PartitionedTable):
