@@ -1,6 +1,5 @@
 """The one sample builder: a specification in, one row mask with float columns and integer codes out."""
 
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,47 +8,15 @@ import numpy as np
 from panelcraft import _core
 from panelcraft.arrays import Codes, Floats, Mask
 from panelcraft.data.columns import Columns
-from panelcraft.data.formula.encoding import INTERCEPT, Levels, Recipe, differenced, encode, recipes_for, sample_levels
-from panelcraft.data.formula.evaluate import Context, Evaluator, check_names
-from panelcraft.data.formula.tree import EffectTerm, Formula, Node
+from panelcraft.data.design import Design, formula_design
+from panelcraft.data.formula.encoding import Levels, Recipe, differenced, encode, sample_levels
+from panelcraft.data.formula.evaluate import Evaluator
+from panelcraft.data.formula.tree import EffectTerm
 from panelcraft.data.groups import Groups
-from panelcraft.data.keys import Timeline
 from panelcraft.data.mask import RowMask, check_magnitude
 from panelcraft.data.panel import require_keys
 from panelcraft.data.rows import Rows
 from panelcraft.data.specification import Names, Specification, cluster_terms
-from panelcraft.errors import InputError
-
-
-@dataclass(frozen=True)
-class Design:
-    """What the sample's columns are: [exogenous, instruments, endogenous, outcome]."""
-
-    formula: Formula
-    context: Context
-    levels: Levels
-    recipes: tuple[Recipe, ...]
-    exogenous: Sequence[int]
-    instruments: range
-    endogenous: range
-    difference: int | None = None  # every column but the intercept is its change over this many periods
-    timeline: Timeline | None = None
-
-    @property
-    def names(self) -> list[str]:
-        return [recipe.name for recipe in self.recipes]
-
-    @property
-    def outcome(self) -> int:
-        return len(self.recipes) - 1
-
-    @property
-    def regressors(self) -> list[int]:
-        return [*self.exogenous, *self.endogenous]
-
-    @property
-    def has_intercept(self) -> bool:
-        return any(not self.recipes[j].parts for j in self.exogenous)
 
 
 @dataclass(frozen=True)
@@ -190,38 +157,6 @@ def measured(sample: Sample, in_levels: Columns, precision_of: Callable[[str], f
         for position, square in zip(products, columns.pick(products).squares(), strict=True):
             check_magnitude(design.recipes[position].name, square)
     return sample
-
-
-def formula_design(specification: Specification, levels: Levels, difference: int | None) -> Design:
-    formula = specification.formula
-    absorbs_constant = any(effect.dummies for effect in formula.effects)
-    has_constant = formula.intercept or absorbs_constant or difference is not None
-    exogenous = recipes_for(formula.regressors, levels, has_constant)
-
-    def added(terms: Sequence[tuple[Node, ...]]) -> list[Recipe]:
-        # Coded after the exogenous terms, so that the two sets together have full rank.
-        return recipes_for([*formula.regressors, *terms], levels, has_constant)[len(exogenous) :] if terms else []
-
-    instruments, endogenous = added(formula.instruments), added(formula.endogenous)
-    if (formula.intercept if difference is None else formula.writes_intercept) and not absorbs_constant:
-        exogenous = [Recipe(INTERCEPT), *exogenous]
-    for name, count in Counter(recipe.name for recipe in (*exogenous, *endogenous)).items():
-        if count > 1:
-            raise InputError(f"two coefficients would both be named {name!r}; rename the column")
-    outcome = Recipe.numeric(formula.outcome)
-    first, second = len(exogenous), len(exogenous) + len(instruments)
-    recipes = (*exogenous, *instruments, *endogenous, outcome)
-    spans = range(first), range(first, second), range(second, len(recipes) - 1)
-    context = check_names(formula.nodes, specification.table, specification.context)
-    return Design(
-        formula,
-        context,
-        levels,
-        recipes,
-        *spans,
-        difference,
-        specification.keys.timeline if specification.keys else None,
-    )
 
 
 def _numeric_sources(recipe: Recipe) -> list[str]:

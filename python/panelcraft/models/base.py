@@ -7,11 +7,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Generic, TypeVar
 
+from panelcraft.data.design import Design
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.formula.tree import Formula
 from panelcraft.data.panel import require_keys
 from panelcraft.data.partitions import PartitionedTable
-from panelcraft.data.sample import Design, Sample, build_sample
+from panelcraft.data.sample import Sample, build_sample
 from panelcraft.data.specification import Names, Specification
 from panelcraft.errors import InputError, by_reason, listing, needs_memory, warn
 from panelcraft.inference.options import CovarianceOptions

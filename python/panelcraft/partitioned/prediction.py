@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
+from panelcraft.data.design import Design
 from panelcraft.data.formula.tree import Node
 from panelcraft.data.keys import Keys
 from panelcraft.data.panel import require_keys
 from panelcraft.data.partitions import PartitionedTable, UnreadKeys
-from panelcraft.data.sample import Design
 from panelcraft.data.table import Table
 from panelcraft.partitioned.calls import Call, Given
 from panelcraft.partitioned.layout import Layout

@@ -9,6 +9,7 @@ import pandas as pd
 
 from panelcraft.arrays import Codes, Mask
 from panelcraft.data.columns import Columns
+from panelcraft.data.design import Design, formula_design
 from panelcraft.data.formula.encoding import with_baselines
 from panelcraft.data.formula.evaluate import PANEL_OPERATORS, Evaluator, check_names
 from panelcraft.data.formula.tree import EffectTerm, Node
@@ -16,7 +17,7 @@ from panelcraft.data.groups import Groups
 from panelcraft.data.keys import Keys
 from panelcraft.data.panel import require_keys
 from panelcraft.data.partitions import PartitionedTable, UnreadKeys
-from panelcraft.data.sample import Design, Inputs, Sample, SampleEffect, formula_design, measured
+from panelcraft.data.sample import Inputs, Sample, SampleEffect, measured
 from panelcraft.data.specification import Names, Specification, cluster_terms
 from panelcraft.errors import InputError, needs_memory
 from panelcraft.partitioned.calls import Call, Given

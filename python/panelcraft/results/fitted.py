@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelcraft.arrays import Floats
-from panelcraft.data.sample import Design
+from panelcraft.data.design import Design
 from panelcraft.report.document import Fact
 from panelcraft.report.plots import rows as row_plots
 from panelcraft.report.plots.canvas import Plots

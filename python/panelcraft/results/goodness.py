@@ -8,8 +8,8 @@ import numpy as np
 from panelcraft import _core
 from panelcraft.arrays import Floats
 from panelcraft.data.columns import Columns
+from panelcraft.data.design import Design
 from panelcraft.data.rows import GroupRows
-from panelcraft.data.sample import Design
 from panelcraft.inference.regression import Regression
 from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.least_squares import spread

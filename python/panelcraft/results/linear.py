@@ -9,8 +9,9 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from panelcraft.arrays import Floats
+from panelcraft.data.design import Design
 from panelcraft.data.rows import Rows
-from panelcraft.data.sample import Design, Sample
+from panelcraft.data.sample import Sample
 from panelcraft.errors import InputError
 from panelcraft.inference.covariance import covariance_of
 from panelcraft.inference.distributions import Reference

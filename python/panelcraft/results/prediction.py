@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelcraft.arrays import Floats
+from panelcraft.data.design import Design
 from panelcraft.data.formula.encoding import differenced, encode
 from panelcraft.data.formula.evaluate import Evaluator, check_names
 from panelcraft.data.formula.tree import EffectTerm, Node
@@ -15,7 +16,6 @@ from panelcraft.data.groups import Groups, positions_in
 from panelcraft.data.keys import Keys
 from panelcraft.data.panel import require_keys, table_and_keys
 from panelcraft.data.partitions import PartitionedTable
-from panelcraft.data.sample import Design
 from panelcraft.data.table import Table
 from panelcraft.errors import counted, listing, warn
 from panelcraft.inference.regression import Regression

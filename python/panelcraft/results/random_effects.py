@@ -8,8 +8,9 @@ from typing import Self
 import pandas as pd
 
 from panelcraft.arrays import Floats
+from panelcraft.data.design import Design
 from panelcraft.data.groups import Groups
-from panelcraft.data.sample import Design, Sample
+from panelcraft.data.sample import Sample
 from panelcraft.errors import InputError
 from panelcraft.inference.hypothesis import Hypothesis
 from panelcraft.inference.resampling.refit import rebuilt_sample

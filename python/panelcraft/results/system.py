@@ -11,8 +11,9 @@ import pandas as pd
 
 from panelcraft import _core
 from panelcraft.arrays import Floats
+from panelcraft.data.design import Design
 from panelcraft.data.rows import Rows
-from panelcraft.data.sample import Design, Sample
+from panelcraft.data.sample import Sample
 from panelcraft.errors import InputError, check_choice
 from panelcraft.inference.covariance import covariance_of
 from panelcraft.inference.estimate import Covariance

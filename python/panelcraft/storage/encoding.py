@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelcraft.data.sample import Design
+from panelcraft.data.design import Design
 from panelcraft.errors import InputError
 from panelcraft.storage.kinds import TAGS, stored_attributes
 from panelcraft.storage.labels import LABEL_TAGS, LABELS, zone_of

@@ -10,10 +10,10 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from panelcraft.data.design import Design
 from panelcraft.data.formula.encoding import Recipe
 from panelcraft.data.formula.tree import EffectTerm, Formula, Node
 from panelcraft.data.keys import Timeline
-from panelcraft.data.sample import Design
 from panelcraft.data.times import Calendar
 from panelcraft.inference.confidence_set import ConfidenceSet
 from panelcraft.inference.estimate import Covariance

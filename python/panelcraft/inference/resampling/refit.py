@@ -9,10 +9,11 @@ import pandas as pd
 from panelcraft import _core
 from panelcraft.arrays import Codes, Floats
 from panelcraft.data.columns import Columns
+from panelcraft.data.design import Design
 from panelcraft.data.groups import Groups
 from panelcraft.data.keys import Keys
 from panelcraft.data.rows import Rows
-from panelcraft.data.sample import Design, Sample, SampleEffect
+from panelcraft.data.sample import Sample, SampleEffect
 from panelcraft.errors import InputError, PanelcraftError, listing, silenced
 from panelcraft.inference.estimate import Estimate
 from panelcraft.inference.regression import Regression

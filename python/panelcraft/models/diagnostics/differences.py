@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from panelcraft.arrays import Floats
+from panelcraft.data.design import Design
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.groups import Groups, positions_in
 from panelcraft.data.panel import require_keys
-from panelcraft.data.sample import Design, build_sample
+from panelcraft.data.sample import build_sample
 from panelcraft.errors import InputError, check_count, counted, listing
 from panelcraft.inference.covariance import covariance_of
 from panelcraft.inference.distributions import Reference

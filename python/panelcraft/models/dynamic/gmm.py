@@ -11,6 +11,7 @@ import pandas as pd
 from panelcraft import _core
 from panelcraft.arrays import Codes, Floats, Integers
 from panelcraft.data.columns import Columns
+from panelcraft.data.design import Design
 from panelcraft.data.formula.evaluate import Context, Evaluator, check_names
 from panelcraft.data.formula.lags import involves, lags_outcome, source_dates, steady_state
 from panelcraft.data.formula.parser import parse_variable
@@ -19,7 +20,7 @@ from panelcraft.data.groups import Groups
 from panelcraft.data.keys import Keys
 from panelcraft.data.panel import require_keys
 from panelcraft.data.rows import GroupRows
-from panelcraft.data.sample import Design, Sample, SampleEffect, build_sample
+from panelcraft.data.sample import Sample, SampleEffect, build_sample
 from panelcraft.errors import (
     IdentificationError,
     InputError,

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from panelcraft import _core
 from panelcraft.arrays import Floats
 from panelcraft.data.columns import Columns
+from panelcraft.data.design import Design
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.formula.tree import Node
 from panelcraft.data.groups import Groups
-from panelcraft.data.sample import Design, Sample, build_sample
+from panelcraft.data.sample import Sample, build_sample
 from panelcraft.data.specification import Names, name_list
 from panelcraft.errors import (
     InputError,

@@ -7,7 +7,7 @@ import numpy as np
 
 from panelcraft.arrays import Floats
 from panelcraft.data.columns import Columns
-from panelcraft.data.sample import Design
+from panelcraft.data.design import Design
 from panelcraft.errors import IdentificationError, InputError, counted, listing, warn
 from panelcraft.numerics.decomposition import Decomposition, Means
 from panelcraft.numerics.least_squares import Solution

@@ -9,9 +9,10 @@ import numpy as np
 from panelcraft import _core
 from panelcraft.arrays import Floats
 from panelcraft.data.columns import Columns
+from panelcraft.data.design import Design
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.panel import require_keys
-from panelcraft.data.sample import Design, Sample
+from panelcraft.data.sample import Sample
 from panelcraft.data.specification import Names
 from panelcraft.errors import IdentificationError, InputError, check_choice, counted, listing
 from panelcraft.inference.options import CovarianceOptions

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from panelcraft.data.design import Design
 from panelcraft.data.formula.encoding import INTERCEPT, Levels, Recipe, recipes_for
 from panelcraft.data.formula.evaluate import check_names
 from panelcraft.data.formula.expressions import ExpressionParser
 from panelcraft.data.formula.parser import parse_formula, parse_terms
 from panelcraft.data.formula.tree import Formula, Node, Term
-from panelcraft.data.sample import Design
 from panelcraft.data.specification import Names, Specification
 from panelcraft.errors import InputError, listing
 
