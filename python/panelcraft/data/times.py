@@ -183,7 +183,7 @@ def _date_unit(days: Any) -> str:
     """Months for dates that follow the month, weekdays for daily dates that skip weekends, otherwise days."""
     months, gaps = days.astype("datetime64[M]"), np.diff(days).astype(np.int64)
     same_day = len(np.unique(days - months)) == 1
-    if same_day or ((days + 1).astype("datetime64[M]") != months).all():
+    if same_day or ((days + np.timedelta64(1, "D")).astype("datetime64[M]") != months).all():
         return "M"
     spacing = int(np.gcd.reduce(gaps))
     if spacing != gaps.min() and gaps.min() >= 25 and len(np.unique(months)) == len(days):
