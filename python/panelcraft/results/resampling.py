@@ -85,7 +85,7 @@ class ResamplingMethods(Result):
         self._require_residuals()
         units, length = self._bootstrap_units(scheme, cluster, block_length)
         kind = "units" if scheme == "periods" else scheme
-        run = Run.of(kind, len(units), len(units) if scheme == "jackknife" else reps, seed, progress, length)
+        run = Run.of(kind, len(units), reps, seed, progress, length)
         draws, variances, reason = (
             self._wild_draws(units, run) if scheme in WILD_WEIGHTS else self._resampled_draws(units, run)
         )

@@ -11,7 +11,17 @@ from panelcraft.arrays import Floats
 from panelcraft.errors import InputError, check_count, check_flag
 
 WILD_WEIGHTS = ("rademacher", "webb", "mammen")
+_MAX_REPS = 10_000_000  # so many give a p-value to within 0.0002
 _DELAY_SECONDS = 1.0  # a shorter run shows no bar
+
+
+def check_reps(option: str, value: object, minimum: int = 2) -> int:
+    """A number of draws, of any bootstrap or simulation."""
+    if isinstance(value, numbers.Integral) and int(value) > _MAX_REPS:
+        raise InputError(
+            f"{option}={int(value):,} is more than the limit of {_MAX_REPS:,} draws; 9,999 are enough for most uses"
+        )
+    return check_count(option, value, minimum)
 
 
 @dataclass(frozen=True)
@@ -27,14 +37,15 @@ class Run:
     def of(
         cls, kind: str, size: int, reps: object, seed: object, progress: bool | None, block_length: int = 1
     ) -> "Run":
-        """Without a seed it takes a fresh one, which the result records."""
+        """Without a seed it takes a fresh one, which the result records. The jackknife has one draw for each unit."""
         if progress is not None:
             check_flag("progress", progress)
         if seed is None:
             seed = secrets.randbits(32)
         elif isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or not 0 <= int(seed) < 2**64:
             raise InputError(f"seed must be a whole number from 0 to 2^64 - 1, not {seed!r}")
-        return cls(kind, size, check_count("reps", reps, 2), int(seed), block_length, progress)
+        count = size if kind == "jackknife" else check_reps("reps", reps)
+        return cls(kind, size, count, int(seed), block_length, progress)
 
     @classmethod
     def unchanged(cls, size: int) -> "Run":
