@@ -1,8 +1,10 @@
 """Named columns of a pandas, Polars or Arrow frame, read without copying where their layout allows."""
 
+import copy
 import decimal
 import numbers
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -28,6 +30,8 @@ class Table:
         self.index: pd.Index[Any]
         self._is_own_copy = False
         self._positions: dict[str, int] = {}  # of a pandas frame's columns, if no name is repeated
+        self.labels: dict[str, str] = {}  # what the columns measure, in words, from a pandas frame's attrs["labels"]
+        self._attrs: dict[Any, Any] = {}
         if isinstance(frame, pd.DataFrame):
             # Without copy-on-write, an edit in place shows through a shallow copy.
             is_guarded = not pd.__version__.startswith("2.") or pd.get_option("mode.copy_on_write") is True
@@ -38,6 +42,9 @@ class Table:
             self._keys: dict[str, Any] = {str(key): key for key in [*levels, *columns]}
             if len(self._keys) == len(levels) + len(columns):
                 self._positions = {str(key): position for position, key in enumerate(columns)}
+            if frame.attrs:  # set aside, since pandas would copy them all with each column that is fetched
+                self._attrs, self._frame.attrs = self._frame.attrs, {}
+                self.labels = labels_in(self._attrs)
         else:
             self._frame, self.is_frozen = _wrap_foreign(frame), True
             self.index = pd.RangeIndex(len(self._frame))
@@ -58,11 +65,11 @@ class Table:
 
     @property
     def native(self) -> Any:
-        return (
-            self._frame.copy(deep=self._is_own_copy)
-            if isinstance(self._frame, pd.DataFrame)
-            else self._frame.clone().to_native()
-        )
+        if not isinstance(self._frame, pd.DataFrame):
+            return self._frame.clone().to_native()
+        frame = self._frame.copy(deep=self._is_own_copy)
+        frame.attrs = copy.deepcopy(self._attrs)
+        return frame
 
     def __contains__(self, name: str) -> bool:
         return name in self._keys
@@ -157,6 +164,14 @@ class Table:
         )
 
 
+def labels_in(attrs: Mapping[Any, Any]) -> dict[str, str]:
+    """Other programs may keep something else under the same key, which is passed over."""
+    labels = attrs.get("labels")
+    if not isinstance(labels, Mapping):
+        return {}
+    return {str(name): label for name, label in labels.items() if isinstance(label, str) and label.strip()}
+
+
 def _in_plain_type(column: "pd.Series[Any]") -> "pd.Series[Any]":
     """Rare layouts, which pandas cannot factorise, in their usual form."""
     dtype = column.dtype
@@ -172,7 +187,7 @@ def _in_plain_type(column: "pd.Series[Any]") -> "pd.Series[Any]":
 
 
 def _wrap_foreign(frame: Any) -> Any:
-    import narwhals as nw
+    import narwhals.stable.v2 as nw
 
     try:
         return nw.from_native(frame, eager_only=True).clone()
@@ -184,7 +199,7 @@ def _wrap_foreign(frame: Any) -> Any:
 
 
 def _foreign_series(name: str, column: Any) -> "pd.Series[Any]":
-    import narwhals as nw
+    import narwhals.stable.v2 as nw
 
     dtype = column.dtype
     if dtype.is_nested() or dtype in (nw.Int128, nw.UInt128, nw.Unknown):

@@ -1,9 +1,8 @@
 """Compressed files, unpacked within the limits."""
 
-import bz2
 import gzip
+import importlib
 import io
-import lzma
 import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -28,8 +27,12 @@ def _zstandard(source: io.BytesIO) -> Iterator[bytes]:
     return _blocks(optional("pyarrow", "a Zstandard file").CompressedInputStream(source, "zstd"))
 
 
-def _joined_streams(start: Callable[[], Any], source: io.BytesIO) -> Iterator[bytes]:
+def _joined_streams(module: str, decompressor: str, source: io.BytesIO) -> Iterator[bytes]:
     """bz2.open and lzma.open take a damaged later stream, or the zeros between two, for the end of the file."""
+    try:
+        start = getattr(importlib.import_module(module), decompressor)
+    except ImportError:
+        raise InputError(f"this Python was built without its {module} module; unpack the file first") from None
     packed = b""
     while packed or (packed := source.read(_PACKED_BLOCK)):
         if not (packed := packed.lstrip(b"\0")):
@@ -46,8 +49,8 @@ def _joined_streams(start: Callable[[], Any], source: io.BytesIO) -> Iterator[by
 
 _STREAMS: tuple[tuple[bytes, str, Callable[[io.BytesIO], Iterator[bytes]]], ...] = (
     (rb"\x1f\x8b", "gzip", lambda source: _blocks(gzip.GzipFile(fileobj=source))),
-    (rb"BZh[1-9](?:1AY&SY|\x17rE8P)", "bzip2", partial(_joined_streams, bz2.BZ2Decompressor)),
-    (rb"\xfd7zXZ\x00", "xz", partial(_joined_streams, lzma.LZMADecompressor)),
+    (rb"BZh[1-9](?:1AY&SY|\x17rE8P)", "bzip2", partial(_joined_streams, "bz2", "BZ2Decompressor")),
+    (rb"\xfd7zXZ\x00", "xz", partial(_joined_streams, "lzma", "LZMADecompressor")),
     (rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", "Zstandard", _zstandard),  # pzstd begins with a skippable frame
 )
 
