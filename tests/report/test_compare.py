@@ -138,7 +138,7 @@ def test_names_stay_text(fit):
         table = table_with(name, fit)
         root = ElementTree.fromstring(table.to_html())
         assert [node.tag for node in root.iter() if node.tag != "span"] == shape
-        assert "".join(root.itertext()).count(spelt(name)) == 8
+        assert "".join(root.itertext()).count(spelt(name)) == 9
 
         assert str(table).replace("\n", "").isprintable()
         assert json.loads(table.to_json())["models"][0]["name"] == name

@@ -41,6 +41,7 @@ class SideBySide(NamedTuple):
     below: str | None
     level: float
     notes: Sequence[str]
+    cautions: Sequence[Sequence[str]]  # by model
     caption: str | None
     label: str | None
 
@@ -62,6 +63,15 @@ class SideBySide(NamedTuple):
             for section in self.sections
         ]
         return [section for section in (estimates, *others) if section]
+
+    @property
+    def footnotes(self) -> list[str]:
+        """The notes, then each caution once, with the models that it concerns."""
+        concerned: dict[str, list[str]] = {}
+        for name, own in zip(self.names, self.cautions, strict=True):
+            for caution in own:
+                concerned.setdefault(caution, []).append(name)
+        return [*self.notes, *(f"Caution on {', '.join(names)}: {caution}" for caution, names in concerned.items())]
 
     @property
     def star_note(self) -> list[tuple[int, str]]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 from panelcraft.report.comparison import Cell, SideBySide
@@ -26,7 +27,7 @@ def to_text(table: SideBySide) -> str:
     for section in sections:
         lines += [*(next(remaining).rstrip() for _ in section), rule]
     stars = ", ".join(f"{'*' * count} p < {level}" for count, level in table.star_note)
-    notes = [wrapped("", note, max(len(rule), 60)) for note in table.notes]
+    notes = [wrapped("", note, max(len(rule), 60)) for note in table.footnotes]
     return "\n".join([*lines, *notes, *[stars] * bool(stars)])
 
 
@@ -56,7 +57,7 @@ def to_markdown(table: SideBySide) -> str:
     parts = [
         f"**{markdown_text(table.caption.strip())}**" if table.caption else "",
         markdown_table(rows, "l" + "c" * len(table.names)),
-        " ".join([*(markdown_text(note, starts_line=True) for note in table.notes), stars]).strip(),
+        " ".join([*(markdown_text(note, starts_line=True) for note in table.footnotes), stars]).strip(),
     ]
     return "\n\n".join(filter(None, parts))
 
@@ -74,7 +75,7 @@ def to_html(table: SideBySide) -> str:
         ]
         lines.append(f"</{part}>")
     stars = ", ".join(f"{'*' * count}&#160;p&#160;&lt;&#160;{level}" for count, level in table.star_note)
-    if notes := " ".join([*map(html_text, table.notes), stars]).strip():
+    if notes := " ".join([*map(html_text, table.footnotes), stars]).strip():
         # A block of no width of its own wraps to the table's.
         block = f'<div style="width: 0; min-width: 100%; font-size: smaller; text-align: left">{notes}</div>'
         lines.append(f'<tfoot><tr><td colspan="{len(table.names) + 1}">{block}</td></tr></tfoot>')
@@ -98,7 +99,7 @@ def to_latex(table: SideBySide, booktabs: bool) -> str:
         lines += [middle if j else top, *(" & ".join(map(_latex_cell, row)) + r" \\" for row in section)]
     lines += [bottom, r"\end{tabular}"]
     stars = ", ".join(f"$^{{{'*' * count}}}p<{level}$" for count, level in table.star_note)
-    if notes := " ".join([*map(latex_text, table.notes), stars]).strip():
+    if notes := " ".join([*map(latex_text, table.footnotes), stars]).strip():
         # The table is measured first, so that the notes take its width.
         below = rf"\parbox{{\wd0}}{{\usebox0\par\smallskip\footnotesize\raggedright {notes}\par}}}}"
         lines = [r"{\sbox0{%", *lines[:-1], lines[-1] + "}%", below]
@@ -122,7 +123,9 @@ def to_csv(table: SideBySide) -> str:
     rows: list[Sequence[Any]] = [["term", "quantity", *table.names], ["", "outcome", *table.outcomes]]
     for term, label in table.terms.items():
         rows += [[label, key, *(own.get(term, {}).get(key) for own in records)] for key in quantities]
-    return csv_of([*rows, *([row.label, row.key, *row.values] for section in table.sections for row in section)])
+    rows += [[row.label, row.key, *row.values] for section in table.sections for row in section]
+    rows += [["Caution", "caution", *cautions] for cautions in zip_longest(*table.cautions)]
+    return csv_of(rows)
 
 
 def to_json(table: SideBySide) -> str:
@@ -138,5 +141,8 @@ def to_json(table: SideBySide) -> str:
             for row in section
             if row.values[j] is not None
         ]
-        models.append({"name": name, "outcome": outcome, "coefficients": coefficients, "rows": rows})
-    return json_of({"title": table.caption, "level": table.level, "models": models, "notes": table.notes})
+        cautions = list(table.cautions[j])
+        models.append(
+            {"name": name, "outcome": outcome, "coefficients": coefficients, "rows": rows, "cautions": cautions}
+        )
+    return json_of({"title": table.caption, "level": table.level, "models": models, "notes": table.footnotes})

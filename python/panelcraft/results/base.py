@@ -155,10 +155,18 @@ class Result(Tabulated, Plottable):
         return {name: "fixed" for fact in self._header() if fact.key == "effects" for name in fact.value}
 
     def _all_notes(self) -> list[str]:
-        notes = [*self._notes, *self._covariance.notes]
+        return [*self._notes, *self._covariance_notes()]
+
+    def _covariance_notes(self) -> list[str]:
+        notes = list(self._covariance.notes)
         if untestable := [name for name, error in zip(self._names, self._errors, strict=True) if not error > 0]:
             notes.append(f"No test is available for {listing(untestable)}, whose estimated variance is not positive.")
         return notes
+
+    def _estimate_cautions(self) -> list[str]:
+        """Those that still hold when the errors are computed in another way."""
+        on_errors = self._covariance_notes()
+        return [note for note in self._cautions() if note not in on_errors]
 
     def _wald(self, hypothesis: Hypothesis, name: str = "Wald test") -> TestResult:
         stat, reference = self._wald_statistic(hypothesis)

@@ -90,6 +90,8 @@ def compare(
 ) -> ModelTable:
     """Set fits, or their bootstraps, side by side.
 
+    Each fit's cautions, such as weak instruments or few clusters, stand below the table in every format.
+
     Parameters
     ----------
     results
@@ -149,6 +151,7 @@ def compare(
             below=below,
             level=level,
             notes=[*_method_notes(headings, rows, keys, below, level), *own_notes],
+            cautions=[fit._cautions() for fit in fits],
             caption=None if caption is None else str(caption),
             label=label,
         )

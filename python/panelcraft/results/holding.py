@@ -85,8 +85,8 @@ class HoldingResult(ResamplingMethods, Generic[Held]):
     def _advice(self) -> list[str]:
         return cluster_advice(self._estimate, self._options)
 
-    def _all_notes(self) -> list[str]:
-        return [*super()._all_notes(), *self._advice]
+    def _covariance_notes(self) -> list[str]:
+        return [*super()._covariance_notes(), *self._advice]
 
     @cached_property
     def _sample_facts(self) -> list[Fact]:

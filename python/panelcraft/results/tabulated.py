@@ -9,6 +9,7 @@ import pandas as pd
 from panelcraft.data.formula.encoding import INTERCEPT
 from panelcraft.report.document import Fact, Grid
 from panelcraft.report.selection import Patterns, matching
+from panelcraft.results.cautions import cautions_among
 from panelcraft.results.saving import Savable
 
 # By key. Those that a summary has as plain numbers take their value from it.
@@ -53,6 +54,8 @@ FitRows = dict[str, dict[str, Any]]  # by key, then by label: some keys have a r
 
 
 class Tabulated(Savable):
+    _notes: tuple[str, ...]
+
     @abstractmethod
     def _coefficient_table(self, level: float) -> pd.DataFrame:
         """With the columns of `Result.tidy`."""
@@ -69,6 +72,13 @@ class Tabulated(Savable):
     @abstractmethod
     def _effect_kinds(self) -> dict[str, str]:
         """By effect: "fixed", "random" or "differenced"."""
+
+    def _cautions(self) -> list[str]:
+        """The notes that must go with the numbers into a table."""
+        return cautions_among(self._all_notes())
+
+    def _all_notes(self) -> list[str]:
+        return list(self._notes)
 
     def _fit_rows(self) -> FitRows:
         return {
