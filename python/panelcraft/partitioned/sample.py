@@ -194,7 +194,7 @@ class _Selection:
             for own in (both.item(0), both.item(1))
         )
         effects = tuple(SampleEffect(term, ids[term.id_label], columns.pick([])) for term in design.formula.effects)
-        return PartitionedSample(design, columns, effects, rows, self.dropped, self), in_levels
+        return PartitionedSample(design, columns, effects, rows, self.dropped, chosen=self), in_levels
 
     def _weights(self, axis: Axis) -> Any:
         if self.census.weights is None or (weighting := self.reading.weighting) is None:
@@ -220,7 +220,7 @@ class _Selection:
         return PartitionedKeys(entity, time, calendar, periods.why_unordered)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class PartitionedSample(Sample):
     chosen: _Selection
 
