@@ -3,6 +3,7 @@
 import os
 
 from panelcraft import _core
+from panelcraft.cgroups import cpu_quota
 from panelcraft.errors import check_count, warn
 
 __version__ = "0.1.0"
@@ -11,8 +12,8 @@ __version__ = "0.1.0"
 def set_threads(count: int | None = None) -> int:
     """Set how many threads the core may use, and return the previous number.
 
-    `None` restores the default: `PANELCRAFT_THREADS` if set, otherwise every processor that this process may use.
-    Results do not depend on the number.
+    `None` restores the default: `PANELCRAFT_THREADS` if set, otherwise the least of the processors that this process
+    may use, its container's CPU quota and `OMP_NUM_THREADS`. Results do not depend on the number.
     """
     previous = _core.threads()
     _core.set_threads(_default_threads() if count is None else check_count("the thread count", count, 1))
@@ -32,12 +33,19 @@ def build_info() -> dict[str, str | int]:
 
 def _default_threads() -> int:
     if requested := os.environ.get("PANELCRAFT_THREADS", "").strip():
-        if requested.isdecimal() and 0 < int(requested) < 2**31:
-            return int(requested)
+        if count := _positive_count(requested):
+            return count
         warn(f"PANELCRAFT_THREADS={requested!r} is not a positive whole number and is ignored")
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    processors = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    # OpenMP takes a list, whose first entry is for the outermost level.
+    openmp = _positive_count(os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip())
+    return min((limit for limit in (processors, cpu_quota(), openmp) if limit), default=1)
+
+
+def _positive_count(text: str) -> int | None:
+    if text.isdecimal() and len(text) <= 10 and 0 < int(text) < 2**31:
+        return int(text)
+    return None
 
 
 set_threads()
