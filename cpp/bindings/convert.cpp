@@ -29,7 +29,7 @@ OwnedColumns::OwnedColumns(std::vector<py::array_t<double>> arrays_in, Index row
     require(array.ndim() == 1 && array.size() == rows, "a column has the wrong length");
     // A field of a packed record array is the one layout that cannot be read in place.
     if ((reinterpret_cast<std::uintptr_t>(array.data()) | array.strides(0)) % sizeof(double))
-      array = array.attr("copy")();
+      array = call_python(array.attr("copy"));
     view.list.push_back(
         {array.data(), array.strides(0) / Index(sizeof(double)), selection ? selection->data() : nullptr});
   }

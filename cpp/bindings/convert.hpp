@@ -11,11 +11,10 @@
 #include <optional>
 
 #include "bindings/array_caster.hpp"
+#include "bindings/gil.hpp"
 #include "support/columns.hpp"
 
 namespace panelcraft::bindings {
-
-namespace py = pybind11;
 
 template <class T>
 using Contiguous = py::array_t<T, py::array::c_style>;
@@ -87,12 +86,6 @@ Enum named(const std::string& name, std::initializer_list<const char*> names) {
   const auto found = std::find(names.begin(), names.end(), name);
   require(found != names.end(), "an option has an unknown name");
   return Enum(found - names.begin());
-}
-
-template <class Work>
-auto without_gil(const Work& work) {
-  py::gil_scoped_release released;
-  return work();
 }
 
 void register_groups(py::module_& module);

@@ -6,8 +6,8 @@ namespace panelcraft::bindings {
 namespace {
 
 void raise_pending_signal() {
-  py::gil_scoped_acquire held;
-  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+  const HeldGil held;
+  if (or_sleep(PyErr_CheckSignals) != 0) throw py::error_already_set();
 }
 
 std::string compiler_name() {

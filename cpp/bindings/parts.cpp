@@ -1,6 +1,5 @@
 // The steps of absorbing, one at a time, for rows that lie in several parts. The first effect is eliminated
 // within each part, and the solver sees the sum of the parts' Schur complements.
-#include <pybind11/functional.h>
 
 #include <numeric>
 
@@ -86,20 +85,19 @@ SparseMatrix lower_from(const Lower& lower, Index size) {
 
 py::dict solve_parts(Index rows, const std::vector<Index>& levels, const Vector& norms,
                      const RowMatrix& right, const Vector& squares, const py::function& multiply,
-                     const py::function& form, const std::function<Index(Index, Index)>& components,
-                     int max_iterations) {
+                     const py::function& form, const py::function& components, int max_iterations) {
   using namespace py::literals;
   const Index size = norms.size();
   require(size > 0 && right.rows() == size && right.cols() == table_width(squares.size()),
           "the right side has the wrong shape");
   Reduction reduction{size_from(rows, 1, kMostRows), 0, norms, nullptr, nullptr};
   reduction.multiply = [&](const RowMatrix& b) {
-    auto image = multiply(b).cast<RowMatrix>();
+    auto image = call_python(multiply, b).cast<RowMatrix>();
     require(image.rows() == b.rows() && image.cols() == b.cols(), "the product has the wrong shape");
     return image;
   };
   reduction.form = [&](double work, Index max_entries) -> std::optional<SparseMatrix> {
-    const py::object lower = form(work, max_entries);
+    const py::object lower = call_python(form, work, max_entries);
     if (lower.is_none()) return std::nullopt;
     return lower_from(lower.cast<Lower>(), size);
   };
@@ -111,8 +109,9 @@ py::dict solve_parts(Index rows, const std::vector<Index>& levels, const Vector&
   ReducedSystem system(std::move(reduction), levels.size() == 2);
   SolveReport report{true, 0, 0.0, Vector()};
   RowMatrix table = squares.size() ? system.solve(right, squares, max_iterations, report) : right;
-  EffectsShape shape{
-      {}, -size, size, [&](Index a, Index b) { return size_from(components(a, b), 0, kMostRows); }};
+  EffectsShape shape{{}, -size, size, [&](Index a, Index b) {
+                       return size_from(call_python(components, a, b).cast<Index>(), 0, kMostRows);
+                     }};
   for (const Index count : levels)
     shape.members.push_back({count, true, true}), shape.eliminated_rank += count;
   const EffectsRank rank = effects_rank(shape, &system);
@@ -125,7 +124,7 @@ py::dict solve_parts(Index rows, const std::vector<Index>& levels, const Vector&
 }  // namespace
 
 void register_parts(py::module_& module) {
-  const py::call_guard<py::gil_scoped_release> released;
+  const py::call_guard<ReleasedGil> released;
   py::class_<Part>(module, "Part")
       .def(py::init<std::vector<ComponentArgument>, OptionalDoubles>())
       .def("norms", &Part::norms)

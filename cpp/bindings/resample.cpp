@@ -1,5 +1,3 @@
-#include <pybind11/functional.h>
-
 #include <numeric>
 
 #include "bindings/convert.hpp"
@@ -35,8 +33,8 @@ class Callback : public Statistic {
     Caller(const Callback& owner, Index size) : owner(owner), size(size) {}
 
     void evaluate(const Draw* draws, Index, double* out) override {
-      const py::gil_scoped_acquire held;
-      const auto values = owner.function_(units_of(*draws, size)).cast<OptionalDoubles>();
+      const HeldGil held;
+      const auto values = call_python(owner.function_, units_of(*draws, size)).cast<OptionalDoubles>();
       if (values) std::copy_n(vector_of(values, owner.width_), owner.width_, out);
     }
 
@@ -96,7 +94,12 @@ void register_resample(py::module_& module) {
              });
 
   module.def("replicate", [](const Statistic& statistic, const Scheme& scheme, Index replications,
-                             const std::function<void(Index)>& progress) {
+                             const std::optional<py::function>& report) {
+    const auto progress = [&](Index done) {
+      if (!report) return;
+      const HeldGil held;
+      call_python(*report, done);
+    };
     return without_gil([&] { return replicate(statistic, scheme, size_from(replications), progress); });
   });
 }
