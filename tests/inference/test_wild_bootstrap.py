@@ -43,7 +43,7 @@ def test_draws_equal_refits(frame, effects, joint, variant, restricted):
         root = np.sqrt(frame.w.to_numpy())
         x = np.hstack([frame[free], *blocks]) * root[:, None]
         members = dummies(frame, "group")
-        within = (np.eye(len(x)) - x @ np.linalg.pinv(x)) * (members @ members.T)
+        within = (np.eye(len(x)) - x @ np.linalg.pinv(x, 1e-9)) * (members @ members.T)
         residuals = np.linalg.pinv(within, 1e-9, hermitian=True) @ (plain * root) / root
     true = fit.params if not restricted else {"x1": 0.8, "x2": 0.1}
     null = ", ".join(f"{name} = {float(true[name])!r}" for name in ["x1", "x2"][: 1 + joint])

@@ -12,8 +12,11 @@ def blocks_of(frame, text):
     for effect in text.split(" + "):
         ids, _, slopes = effect.partition("[")
         own = dummies(frame, *ids.split("^"))
-        blocks += [] if slopes.startswith("[") else [own]
-        blocks += [own * frame[[slope]].to_numpy() for slope in slopes.strip("[]").split(", ") if slope]
+        values = frame[[slope for slope in slopes.strip("[]").split(", ") if slope]]
+        if not slopes.startswith("["):
+            blocks.append(own)
+            values = values - values.mean()  # the same span, without the digits that years near 2000 would cost
+        blocks += [own * values[[slope]].to_numpy() for slope in values]
     return blocks
 
 
