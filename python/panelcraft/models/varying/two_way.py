@@ -1,7 +1,8 @@
 """Coefficients b + m_i + l_t: as fixed deviations, or as Hsiao's random ones.
 
-Each entity's coefficients are eliminated in closed form. That leaves one dense system S l = r for the T k period
-coefficients. With Z the regressors spread over periods, A_i = W - W X_i C_i X_i'W and G_i = X_i'W Z_i:
+The model treats entities and periods alike. Those that are more numerous, the "many", have their coefficients
+eliminated in closed form. That leaves one dense system S d = r for the coefficients of the "few". With Z the regressors
+spread over the few, and for each i of the many A_i = W - W X_i C_i X_i'W and G_i = X_i'W Z_i:
 S = sum Z_i'A_i Z_i and r = sum Z_i'A_i y_i. C_i is (X_i'W X_i)^-1 for fixed deviations.
 """
 
@@ -20,12 +21,14 @@ from panelcraft.data.rows import Rows
 from panelcraft.errors import IdentificationError, InputError, counted, listing
 from panelcraft.inference.estimate import Contributions, Covariance
 from panelcraft.models.varying.pooling import Pooled, by_row, dispersion, each_times
+from panelcraft.numerics.stepwise import product, spectral_norm, whitener
 from panelcraft.results.varying import ByLevel
 
 _PURPOSE = "by='twoway'"
-_MAX_PERIOD_COEFFICIENTS = 10_000
+_MAX_DENSE_COEFFICIENTS = 10_000
 _BLOCK_ENTRIES = 4_000_000
 _SMALLEST_EIGENVALUE = 1e-9  # of S, relative to its largest: cross-products leave about seven digits there
+_NO_DISPERSION = 1e-30  # stands in for a variance of zero, in units of the errors' own
 
 
 class _Layout:
@@ -34,12 +37,16 @@ class _Layout:
     def __init__(self, rows: Rows, x: Floats) -> None:
         keys = require_keys(rows.keys, _PURPOSE)
         keys.require_unique(_PURPOSE)
-        self.rows, self.entity, self.time, self._order = rows, keys.entity, keys.require_time(_PURPOSE), keys.order
-        self.size, self.periods = x.shape[1], len(self.time)
-        if self.size * self.periods > _MAX_PERIOD_COEFFICIENTS:
+        self.rows, self.entity, self.time = rows, keys.entity, keys.require_time(_PURPOSE)
+        self.is_long = len(self.time) > len(self.entity)
+        self.many, self.few = (self.time, self.entity) if self.is_long else (self.entity, self.time)
+        self._order = np.argsort(self.time.codes, kind="stable") if self.is_long else keys.order
+        self.size = x.shape[1]
+        self.width = self.size * len(self.few)
+        if self.width > _MAX_DENSE_COEFFICIENTS:
             raise InputError(
-                f"{_PURPOSE} would need {self.size * self.periods:,} period coefficients, over the limit of "
-                f"{_MAX_PERIOD_COEFFICIENTS:,}; use fewer regressors or by='entity'"
+                f"{_PURPOSE} would need {self.width:,} {'entity' if self.is_long else 'period'} coefficients, over the "
+                f"limit of {_MAX_DENSE_COEFFICIENTS:,}; use fewer regressors or by='entity'"
             )
         if (thin := self.time.counts < self.size).any():
             raise IdentificationError(
@@ -48,7 +55,7 @@ class _Layout:
             )
         self.back = _core.invert_triangle(Columns.of(x).triangle(rows.weights))  # b = back @ coefficients on self.x
         self.x = Columns.of(x).times(self.back)
-        self.entity_grams, self._period_grams = (self.cross(groups, self.x) for groups in (self.entity, self.time))
+        self.grams, self._few_grams = (self.cross(groups, self.x) for groups in (self.many, self.few))
 
     def cross(self, groups: Groups, values: Floats) -> Floats:
         """X'W values by level, as levels x k x columns."""
@@ -57,33 +64,58 @@ class _Layout:
     def times(self, groups: Groups, coefficients: Floats) -> Floats:
         return Columns.of(self.x).times_by_level(groups, coefficients)
 
-    def unit_fit(self, c: Floats, y: Floats) -> Floats:
-        return each_times(c, self.cross(self.entity, y[:, None])[:, :, 0])
+    def own_fits(self, c: Floats, y: Floats) -> Floats:
+        """For each of the many."""
+        return each_times(c, self.cross(self.many, y[:, None])[:, :, 0])
 
     def system(self, c: Floats, y: Floats) -> tuple[Floats, Floats]:
         """S and r."""
-        size = self.size * self.periods
-        diagonal = np.zeros((self.periods, self.size, self.periods, self.size))
-        diagonal[np.arange(self.periods), :, np.arange(self.periods)] = self._period_grams
-        matrix = diagonal.reshape(size, size)
-        for units, g in self.blocks():
-            matrix -= g.reshape(-1, size).T @ (c[units] @ g).reshape(-1, size)
-        return matrix, self.cross(self.time, (y - self.times(self.entity, self.unit_fit(c, y)))[:, None]).ravel()
+        levels, matrix = np.arange(len(self.few)), np.zeros((self.width, self.width))
+        self.in_blocks(matrix)[levels, :, levels] = self._few_grams
+        for run, g in self.blocks():
+            matrix -= product(g.reshape(-1, self.width).T, (c[run] @ g).reshape(-1, self.width))
+        return matrix, self.cross(self.few, (y - self.times(self.many, self.own_fits(c, y)))[:, None]).ravel()
+
+    def in_blocks(self, matrix: Floats) -> Floats:
+        """A view of a matrix like S, as few x k x few x k."""
+        return matrix.reshape(len(self.few), self.size, len(self.few), self.size)
 
     def blocks(self) -> Iterator[tuple[slice, Floats]]:
-        """G_i for a run of entities at a time, as entities x k x T k."""
-        starts = np.append(0, np.cumsum(self.entity.counts))
-        step = _BLOCK_ENTRIES // (self.periods * self.size**2) + 1
-        for first in range(0, len(self.entity), step):
-            last = min(first + step, len(self.entity))
+        """G_i for a run of the many at a time, as run x k x width."""
+        starts = np.append(0, np.cumsum(self.many.counts))
+        step = _BLOCK_ENTRIES // (self.width * self.size) + 1
+        for first in range(0, len(self.many), step):
+            last = min(first + step, len(self.many))
             rows = self._order[starts[first] : starts[last]]
             x = self.x[rows] if self.rows.weights is None else self.x[rows] * np.sqrt(self.rows.weights[rows, None])
-            g = np.zeros((last - first, self.size, self.periods, self.size))
-            g[self.entity.codes[rows] - first, :, self.time.codes[rows]] = x[:, :, None] * x[:, None, :]
+            g = np.zeros((last - first, self.size, len(self.few), self.size))
+            g[self.many.codes[rows] - first, :, self.few.codes[rows]] = x[:, :, None] * x[:, None, :]
             yield slice(first, last), g.reshape(last - first, self.size, -1)
 
     def original(self, covariances: Floats) -> Floats:
         return np.asarray(self.back @ covariances @ self.back.T)
+
+
+def _unidentified() -> IdentificationError:
+    return IdentificationError(
+        f"{_PURPOSE} cannot tell the entities' coefficients from the periods': some regressor is the same for "
+        "all entities, or there are too few rows that link them; use fewer regressors, or by='entity'"
+    )
+
+
+def _pseudo_inverse(layout: _Layout, matrix: Floats) -> Floats:
+    """Of S, which it overwrites. S cannot see a shift common to all of the few, so this makes theirs sum to zero."""
+    count, identity = len(layout.few), np.eye(layout.size)[:, None]
+    layout.in_blocks(matrix)[:] += identity / count**2
+    try:
+        root = whitener(matrix)
+    except np.linalg.LinAlgError:
+        raise _unidentified() from None
+    if not _SMALLEST_EIGENVALUE * spectral_norm(matrix) * spectral_norm(root) ** 2 < 1:
+        raise _unidentified()
+    inverse = product(root.T, root)
+    layout.in_blocks(inverse)[:] -= identity
+    return inverse
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,36 +134,46 @@ class TwoWay:
     @classmethod
     def of(cls, rows: Rows, x: Floats, y: Floats) -> "TwoWay":
         layout = _Layout(rows, x)
-        size, periods, entity = layout.size, layout.periods, layout.entity
-        c = np.asarray(np.linalg.inv(layout.entity_grams), dtype=float)
+        size, many, few = layout.size, layout.many, layout.few
+        if rows.nobs <= size * (len(many) + len(few) - 1):
+            raise _unidentified()
+        if layout.is_long:  # the entities' ranks are checked already
+            values = np.linalg.eigvalsh(layout.grams)
+            if not values.min() > _SMALLEST_EIGENVALUE * values.max():
+                raise _unidentified()
+        c = np.asarray(np.linalg.inv(layout.grams), dtype=float)
         matrix, right = layout.system(c, y)
-        # S cannot see a shift common to all periods; its pseudo-inverse makes the l_t sum to zero.
-        common = np.kron(np.full((periods, periods), 1 / periods), np.eye(size))
-        values, vectors = np.linalg.eigh(matrix + common / periods)
-        if not values[0] > _SMALLEST_EIGENVALUE * values[-1] or rows.nobs <= size * (len(entity) + periods - 1):
-            raise IdentificationError(
-                f"{_PURPOSE} cannot tell the entities' coefficients from the periods': some regressor is the same for "
-                "all entities, or there are too few rows that link them; use fewer regressors, or by='entity'"
-            )
-        inverse = (vectors / values) @ vectors.T - common * periods
-        deviations = (inverse @ right).reshape(periods, size)
-        rest = y - layout.times(layout.time, deviations)
-        unit_params = layout.unit_fit(c, rest)
+        inverse = _pseudo_inverse(layout, matrix)
+        few_params = (inverse @ right).reshape(len(few), size)
+        rest = y - layout.times(few, few_params)
+        many_params = layout.own_fits(c, rest)
 
-        unit_breads, mean_response = c.copy(), np.zeros((size, periods * size))
-        for units, g in layout.blocks():
-            response = c[units] @ g  # of each entity's coefficients to the periods'
-            unit_breads[units] += response @ inverse @ response.transpose(0, 2, 1)
-            mean_response += response.sum(axis=0) / len(entity)
-        through_periods = by_row(
-            (mean_response @ inverse).reshape(size, periods, size).transpose(1, 0, 2), layout.time, layout.x
-        )
-        own = c / len(entity) + (c @ layout.cross(entity, through_periods)).transpose(0, 2, 1)
-        loadings = by_row(own, entity, layout.x) - through_periods
-        period_breads = inverse.reshape(periods, size, periods, size)[np.arange(periods), :, np.arange(periods)]
-        residuals = rest - layout.times(entity, unit_params)
-        is_exact = rows.weighted(residuals**2).sum() <= _core.DATA_PRECISION**2 * rows.weighted(y**2).sum()
-        return cls(layout, y, unit_params, deviations, unit_breads, period_breads, loadings, residuals * (not is_exact))
+        # The coefficients of i respond to those of the few by -C_i G_i, and b by minus the mean of that.
+        mean_response = np.zeros((size, layout.width))
+        for run, g in layout.blocks():
+            mean_response += (c[run] @ g).sum(axis=0) / len(many)
+        many_breads = c.copy()
+        for run, g in layout.blocks():
+            response = c[run] @ g - mean_response if layout.is_long else c[run] @ g
+            spread = product(response.reshape(-1, layout.width), inverse).reshape(response.shape)
+            many_breads[run] += spread @ response.transpose(0, 2, 1)
+        few_breads = layout.in_blocks(inverse)[np.arange(len(few)), :, np.arange(len(few))]
+        mean_spread = product(mean_response, inverse)
+        with_mean = mean_spread.reshape(size, len(few), size).transpose(1, 0, 2)  # -Cov(b, each of the few)
+        through_few = by_row(with_mean, few, layout.x)
+        own = c / len(many) + (c @ layout.cross(many, through_few)).transpose(0, 2, 1)
+        loadings = by_row(own, many, layout.x) - through_few
+        residuals = rest - layout.times(many, many_params)
+        if rows.weighted(residuals**2).sum() <= _core.DATA_PRECISION**2 * rows.weighted(y**2).sum():
+            residuals = np.zeros(len(y))
+        if not layout.is_long:
+            return cls(layout, y, many_params, few_params, many_breads, few_breads, loadings, residuals)
+
+        # Here b is in the periods' coefficients, and must move to the entities'.
+        mean, direct = many_params.mean(axis=0), c.sum(axis=0) / len(many) ** 2
+        unit_breads = few_breads - with_mean - with_mean.transpose(0, 2, 1) + direct + mean_spread @ mean_response.T
+        period_breads = many_breads - 2 * c / len(many) + direct
+        return cls(layout, y, mean + few_params, many_params - mean, unit_breads, period_breads, loadings, residuals)
 
     @property
     def parameters(self) -> int:
@@ -166,7 +208,7 @@ class TwoWay:
     def hsiao(self) -> Pooled:
         """GLS, with Swamy's estimator of dispersion applied to each set of fixed deviations."""
         layout, variance = self.layout, self.variance
-        size, periods, units = layout.size, layout.periods, len(layout.entity)
+        size, periods, units = layout.size, len(layout.time), len(layout.entity)
         if not variance:
             raise IdentificationError(
                 "the fixed deviations fit exactly, so GLS has no error variance; use method='separate'"
@@ -177,15 +219,12 @@ class TwoWay:
             self.deviations, variance * self.period_breads.sum(axis=0) / (periods - 1), "period"
         )
 
-        c = np.asarray(np.linalg.solve(variance * np.eye(size) + delta @ layout.entity_grams, delta[None]), dtype=float)
-        matrix, right = layout.system(c, self.y)
-        prior, common = np.kron(np.eye(periods), lam / variance), np.tile(np.eye(size), (periods, 1))
-        # Woodbury: Z'Omega^-1 [X, y] = (I + S prior)^-1 [S common, r] / s^2, since X = Z common.
-        solved = np.linalg.solve(np.eye(len(right)) + matrix @ prior, np.column_stack([matrix @ common, right]))
-        bread = np.linalg.inv(common.T @ solved[:, :-1])
-        params = bread @ common.T @ solved[:, -1]
-        deviations = (prior @ (solved[:, -1] - solved[:, :-1] @ params)).reshape(periods, size)
-        shrunk = params + layout.unit_fit(c, self.y - layout.times(layout.time, params + deviations))
+        of_many, of_few = (lam, delta) if layout.is_long else (delta, lam)
+        c = np.asarray(np.linalg.solve(variance * np.eye(size) + of_many @ layout.grams, of_many[None]), dtype=float)
+        params, bread, deviations = _gls(layout, *layout.system(c, self.y), of_few / variance)
+        if not layout.is_long:
+            deviations = layout.own_fits(c, self.y - layout.times(layout.time, params + deviations))
+        shrunk = params + deviations
         own = Covariance.of(
             layout.original(variance * (bread + bread.T) / 2), math.inf, "GLS, from the random-coefficient model"
         )
@@ -196,3 +235,25 @@ class TwoWay:
     @property
     def _mean_covariance(self) -> Floats:
         return self.variance * Columns.of(self.loadings).gram(weights=self.layout.rows.weights)
+
+
+def _gls(layout: _Layout, matrix: Floats, right: Floats, prior: Floats) -> tuple[Floats, Floats, Floats]:
+    """b, its bread, and the predicted deviations of the few, whose covariance over s^2 is `prior`.
+
+    With X = Z common and P the whole prior, Woodbury gives Z'Omega^-1 [X, y] = P^-1 (S + P^-1)^-1 [S common, r].
+    It is solved along the prior's axes, where a tiny variance only makes one diagonal entry large.
+    """
+    count, size = len(layout.few), layout.size
+    variances, axes = np.linalg.eigh(prior)
+    precisions = np.tile(1 / variances.clip(min=_NO_DISPERSION), count)
+    for band in layout.in_blocks(matrix):
+        band[:] = np.tensordot(axes.T, band @ axes, 1)
+    targets = np.column_stack([matrix.reshape(-1, count, size).sum(axis=1), (right.reshape(-1, size) @ axes).ravel()])
+    matrix[np.diag_indices_from(matrix)] += precisions
+    root = whitener(matrix)
+    solved = product(root.T, product(root, targets))
+    totals = (precisions[:, None] * solved).reshape(count, size, -1).sum(axis=0)
+    bread = np.linalg.inv(totals[:, :-1])
+    params = bread @ totals[:, -1]
+    deviations = (solved @ np.append(-params, 1)).reshape(count, size)
+    return axes @ params, axes @ bread @ axes.T, deviations @ axes.T
