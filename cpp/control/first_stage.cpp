@@ -1,6 +1,7 @@
 #include "control/first_stage.hpp"
 
 #include "control/selection.hpp"
+#include "support/parallel.hpp"
 
 namespace panelcraft {
 namespace {
@@ -94,6 +95,7 @@ Vector FirstStage::pooled_slopes(Index d, const std::vector<Segment>& segments,
   Sweep sweep;
   for (const Segment& segment : segments) {
     if (multipliers[segment.unit] == 0) continue;
+    if (segment.unit % 64 == 63) check_interrupt();
     const InstrumentList list(panel_, instruments_, segment.unit, d);
     const std::vector<Index> common = common_columns(panel_, list.pool);
     std::vector<const double*> columns = list.indices;

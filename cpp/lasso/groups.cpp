@@ -37,6 +37,7 @@ std::vector<LassoFit> fit_lasso_by_group(const LassoData& data, const LassoRule&
   std::map<const Rows*, std::size_t, ByDesign> known(ByDesign{data, fold});
   std::vector<std::vector<std::size_t>> sharing;
   for (std::size_t g = 0; g < groups.size(); ++g) {
+    if (g % 64 == 63) check_interrupt();
     const auto [entry, is_new] = known.try_emplace(&groups[g], sharing.size());
     if (is_new) sharing.emplace_back();
     sharing[entry->second].push_back(g);

@@ -80,6 +80,7 @@ void LassoProblem::find_loadings() {
   parallel_ranges(size(), kBlockColumns, 4.0 * double(rows * (free + 1)), [&](Index first, Index last) {
     double buffer[kTileRows];
     for (Index begin = 0; begin < rows; begin += kTileRows) {
+      if (begin / kTileRows % 16 == 15) check_interrupt();
       const Index count = std::min(kTileRows, rows - begin);
       for (Index j = first; j < last; ++j) {
         read_weighted(data_.x[j], begin, count, buffer);

@@ -116,6 +116,7 @@ class Plugin {
         1e-6 * std::sqrt(problem_.response_squares(response_) / double(rows));  // for an exact fit
     Vector costs(problem_.size());
     for (Index j = 0; j < costs.size(); ++j) {
+      if (j % 64 == 63) check_interrupt();
       problem_.write_unit_column(j, column_.data());
       costs[j] = std::sqrt(problem_.observations()) *
                  std::max(floor, column_.head(rows).cwiseProduct(errors).norm());
@@ -155,6 +156,7 @@ void cross_validate(const LassoProblem& whole, const LassoRule& rule, std::vecto
     Matrix regressors(held.rows(), free + whole.size());
     Vector weights = Vector::Ones(held.rows());
     for (Index j = 0; j < regressors.cols(); ++j) {
+      if (j % 64 == 63) check_interrupt();
       for (Index i = 0; i < held.rows(); ++i)
         regressors(i, j) = (j < free ? held.free[j] : held.x[j - free])[i];
     }

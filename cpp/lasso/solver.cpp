@@ -15,6 +15,7 @@ constexpr double kStride =
 constexpr double kLastStride = 1e-6;  // of the largest penalty
 constexpr double kDependent = 1e-12;  // the squared distance of a unit column from the support's span
 constexpr double kRounding = 2e-14;
+constexpr Index kSmallSupport = 32;  // up to here, a step is too short to be worth reading the clock for
 
 }  // namespace
 
@@ -40,6 +41,7 @@ LassoSolver::LassoSolver(const LassoProblem& problem, Index response, Vector cos
 void LassoSolver::solve(double penalty) {
   if (penalty >= largest_) {
     beta_.setZero();
+    check_interrupt();
     while (!support_.empty()) drop(factor_.size() - 1);
     refresh();
     penalty_ = penalty, gap_ = 0;
@@ -81,6 +83,7 @@ bool LassoSolver::descend() {
     if (beta_[j] != 0) continue;
     const double slope = gradient(j), excess = std::abs(slope) - penalty_ * costs_[j];
     if (!(excess > slack(j))) continue;
+    if (entering_.size() % 64 == 63) check_interrupt();
     move(j, std::copysign(excess, slope));
     entering_.push_back(j);
   }
@@ -93,6 +96,7 @@ bool LassoSolver::descend() {
 void LassoSolver::admit(Index j) {
   while (beta_[j] != 0) {
     const Index size = factor_.size();
+    if (size > kSmallSupport) check_interrupt();
     const double* own = problem_.kept(j);
     for (Index a = 0; a < size; ++a) {
       step_[a] = problem_.has_gram()
@@ -137,6 +141,7 @@ void LassoSolver::newton() {
     before_[a] = beta_[support_[a]];
   }
   for (double length = 0; length < 1;) {
+    if (size > kSmallSupport) check_interrupt();
     step_.head(size) = right_.head(size);
     factor_.forward(step_.data()), factor_.backward(step_.data());
     length = 1;
