@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.errors import PanelcraftError, check_probability, silenced, warn
 from panelcraft.models.base import Estimator
-from panelcraft.models.diagnostics.dependence import cross_dependence
+from panelcraft.models.diagnostics.dependence import fit_dependence
 from panelcraft.models.diagnostics.effects import effects_f, effects_lm
 from panelcraft.models.diagnostics.hausman import hausman
 from panelcraft.models.diagnostics.heteroskedasticity import heteroskedasticity
@@ -83,7 +83,7 @@ class _Walk:
             found.append("So errors are clustered by entity, and the robust forms of the tests decide.")
             self.advice.append(" ".join(found))
         self.steps.append(Step("errors", " ".join(found)))
-        dependent = self._run("cross_dependence", lambda: cross_dependence(within))
+        dependent = self._run("cross_dependence", lambda: fit_dependence(within, "cd", is_asked_for=False))
         finding = self._said("cross_dependence", "Entities' errors move together", "No common shocks are found")
         if dependent:
             finding += " No step below allows for that: consider period effects, or cov='driscoll_kraay'."

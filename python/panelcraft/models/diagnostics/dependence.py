@@ -11,7 +11,7 @@ from panelcraft.data.groups import Groups
 from panelcraft.errors import InputError, check_choice, counted
 from panelcraft.inference.distributions import Reference
 from panelcraft.models.diagnostics.inputs import panel_residuals, require_levels
-from panelcraft.numerics.correlations import balanced_cd
+from panelcraft.numerics.correlations import balanced_cd, pairs_are_cheap, pooled_cd
 from panelcraft.results.fitted import FittedResult
 from panelcraft.results.linear import LinearResult
 from panelcraft.results.tests import TestResult
@@ -23,6 +23,7 @@ _NAMES = {
     "corrected_lm": "Bias-corrected scaled LM test of dependence",
 }
 _NULL = "the errors of different entities are uncorrelated"
+_NO_PAIRS = "no two entities share 2 periods in which their residuals vary, so none can be correlated"
 _TOLERABLE_BIAS = 0.25  # in standard deviations of the statistic
 
 
@@ -37,6 +38,10 @@ def cross_dependence(fit: FittedResult[Any], *, method: str = "cd") -> TestResul
         bias.
     """
     check_choice("method", method, _NAMES)
+    return fit_dependence(fit, method, is_asked_for=True)
+
+
+def fit_dependence(fit: FittedResult[Any], method: str, *, is_asked_for: bool) -> TestResult:
     residuals, rows, keys = panel_residuals("cross_dependence", fit)
     time = keys.require_time("cross_dependence")
     if method != "cd":
@@ -53,10 +58,22 @@ def cross_dependence(fit: FittedResult[Any], *, method: str = "cd") -> TestResul
             "Period effects make residuals sum to zero in each period, which biases the CD statistic below zero."
         )
     scaled = residuals if rows.weights is None else residuals * np.sqrt(rows.weights)
-    return dependence_test(scaled, keys.entity, time, method, notes if method == "cd" else [])
+    if not is_asked_for:
+        return quick_cd(scaled, keys.entity, time, notes)
+    return _pairwise_test(scaled, keys.entity, time, method, notes if method == "cd" else [])
 
 
-def dependence_test(values: Floats, entity: Groups, time: Groups, method: str, notes: list[str]) -> TestResult:
+def quick_cd(values: Floats, entity: Groups, time: Groups, notes: list[str]) -> TestResult:
+    """For a test that comes with something else, and so must not cost the square of the entities."""
+    if len(values) == len(entity) * len(time) or pairs_are_cheap(entity.codes, time.codes):
+        return _pairwise_test(values, entity, time, "cd", notes)
+    if (stat := pooled_cd(values, entity.codes, time.codes)) is None:
+        raise InputError(_NO_PAIRS)
+    note = "Residuals are standardised on each entity's own periods; cross_dependence() does so for each pair."
+    return TestResult._of(_NAMES["cd"], _NULL, stat, Reference("normal"), [*notes, note])
+
+
+def _pairwise_test(values: Floats, entity: Groups, time: Groups, method: str, notes: list[str]) -> TestResult:
     if method == "cd" and len(values) == len(entity) * len(time):
         grid = np.full((len(entity), len(time)), np.nan)
         grid[entity.codes, time.codes] = values
@@ -64,7 +81,7 @@ def dependence_test(values: Floats, entity: Groups, time: Groups, method: str, n
             return TestResult._of(_NAMES[method], _NULL, balanced, Reference("normal"), notes)
     pairs, correlations, squares, excess = _core.pairwise_correlations(values, entity.core, time.codes.astype(np.int64))
     if pairs == 0:
-        raise InputError("no two entities share 2 periods in which their residuals vary, so none can be correlated")
+        raise InputError(_NO_PAIRS)
     if skipped := len(entity) * (len(entity) - 1) // 2 - round(pairs):
         notes = [*notes, f"It skips {counted(skipped, 'pair')} without 2 common periods in which both vary."]
     deviation = math.sqrt(2 * pairs)

@@ -12,7 +12,7 @@ from panelcraft.data.panel import require_keys
 from panelcraft.data.sample import Sample
 from panelcraft.errors import InputError, by_reason, counted, warn
 from panelcraft.inference.regression import ImposedSlopes
-from panelcraft.models.diagnostics.dependence import dependence_test
+from panelcraft.models.diagnostics.dependence import quick_cd
 from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.transform import absorb
 from panelcraft.numerics.units import UnitFits
@@ -59,7 +59,7 @@ def residual_fields(sample: Sample, fitted: Floats, notes: Sequence[str] = ()) -
     """The fields of a UnitRegressionsResult that follow from its fitted values."""
     outcome, keys = sample.columns.pick([sample.design.outcome]).dense()[:, 0], require_keys(sample.rows.keys, "")
     try:
-        dependence = dependence_test(outcome - fitted, keys.entity, keys.require_time(""), "cd", list(notes))
+        dependence = quick_cd(outcome - fitted, keys.entity, keys.require_time(""), list(notes))
     except InputError:
         dependence = None
     data = absorb(Columns((fitted, outcome), len(fitted)), Effects())
