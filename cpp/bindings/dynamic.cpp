@@ -19,7 +19,8 @@ void register_dynamic(py::module_& module) {
   py::class_<DynamicMoments>(module, "DynamicMoments")
       .def(py::init([](Rows rows, Rows history, Index regressors,
                        const std::vector<std::array<Index, 4>>& columns, std::vector<Index> transformed,
-                       std::vector<Index> in_levels, bool is_orthogonal) {
+                       std::vector<Index> in_levels, bool is_orthogonal,
+                       const std::vector<Index>& dummy_periods) {
         const auto unpack = [](Rows& given) {
           return UnitRows{copied<Index>(std::get<0>(given)), copied<Index>(std::get<1>(given)),
                           std::move(std::get<2>(given))};
@@ -29,7 +30,7 @@ void register_dynamic(py::module_& module) {
           lagged.push_back(
               {column[0], size_from(column[1], -INT32_MAX), size_from(column[2], -1), column[3] != 0});
         return DynamicMoments(unpack(rows), unpack(history), regressors, std::move(lagged),
-                              std::move(transformed), std::move(in_levels), is_orthogonal);
+                              std::move(transformed), std::move(in_levels), is_orthogonal, dummy_periods);
       }))
       .def("triangle",
            [](const DynamicMoments& moments, Units units) {

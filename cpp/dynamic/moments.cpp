@@ -27,21 +27,28 @@ Index checked_periods(const UnitRows& rows) {
 
 DynamicMoments::DynamicMoments(UnitRows rows, UnitRows history, Index regressors,
                                std::vector<LaggedInstrument> lagged, std::vector<Index> transformed,
-                               std::vector<Index> in_levels, bool is_orthogonal)
+                               std::vector<Index> in_levels, bool is_orthogonal,
+                               const std::vector<Index>& dummy_periods)
     : rows_(std::move(rows)),
       history_(std::move(history)),
       regressors_(regressors),
+      dummies_(Index(dummy_periods.size())),
       periods_(std::max(checked_periods(rows_), checked_periods(history_))),
+      dummy_at_(periods_, -1),
       lagged_(std::move(lagged)),
       transformed_(std::move(transformed)),
       in_levels_(std::move(in_levels)),
       is_orthogonal_(is_orthogonal) {
-  require(
-      rows_.starts.size() == history_.starts.size() && regressors >= 0 && regressors < rows_.values.cols(),
-      "the history does not suit the rows");
+  require(rows_.starts.size() == history_.starts.size() && regressors >= dummies_ &&
+              regressors - dummies_ < rows_.values.cols(),
+          "the history does not suit the rows");
   for (const auto* columns : {&transformed_, &in_levels_}) {
     for (const Index j : *columns)
-      require(j >= 0 && j < rows_.values.cols(), "an instrument is not among the columns");
+      require(j >= 0 && j < rows_.values.cols() + dummies_, "an instrument is not among the columns");
+  }
+  for (Index j = 0; j < dummies_; ++j) {
+    require(dummy_periods[j] >= 0 && dummy_periods[j] < periods_, "a dummy is not among the periods");
+    dummy_at_[dummy_periods[j]] = regressors_ - dummies_ + j;
   }
   for (auto& lists : by_period_) lists.resize(periods_ + 1);
   for (std::size_t j = 0; j < lagged_.size(); ++j) {
@@ -54,11 +61,21 @@ DynamicMoments::DynamicMoments(UnitRows rows, UnitRows history, Index regressors
   }
 }
 
-void DynamicMoments::fill(Index unit, Matrix& z, Matrix& history) const {
-  const Index begin = rows_.starts.at(unit), count = rows_.starts.at(unit + 1) - begin,
-              first_ordinary = Index(lagged_.size());
-  const Index* periods = rows_.periods.data() + begin;
-  const auto values = rows_.values.middleRows(begin, count);
+void DynamicMoments::read(Index unit, Matrix& values) const {
+  const Index begin = rows_.starts.at(unit), count = rows_.starts.at(unit + 1) - begin;
+  const Index slopes = regressors_ - dummies_, others = rows_.values.cols() - slopes;
+  values.resize(count, regressors_ + others);
+  values.leftCols(slopes) = rows_.values.block(begin, 0, count, slopes);
+  values.middleCols(slopes, dummies_).setZero();
+  values.rightCols(others) = rows_.values.block(begin, slopes, count, others);
+  for (Index t = 0; t < count; ++t) {
+    if (const Index column = dummy_at_[rows_.periods[begin + t]]; column >= 0) values(t, column) = 1;
+  }
+}
+
+void DynamicMoments::fill(Index unit, const Matrix& values, Matrix& z, Matrix& history) const {
+  const Index count = values.rows(), first_ordinary = Index(lagged_.size());
+  const Index* periods = rows_.periods.data() + rows_.starts[unit];
   history.setConstant(periods_, history_.values.cols(), kNaN);
   for (Index row = history_.starts[unit]; row < history_.starts[unit + 1]; ++row)
     history.row(history_.periods[row]) = history_.values.row(row);
@@ -70,6 +87,7 @@ void DynamicMoments::fill(Index unit, Matrix& z, Matrix& history) const {
   z.setZero(count, width());
   for (Index t = 0; t + 1 < count; ++t) {
     // The equation is own * (row t less the mean of the next `later` rows). It is dated a period after row t.
+    if (t % 16 == 15) check_interrupt();
     if (!is_orthogonal_ && periods[t + 1] != periods[t] + 1) continue;
     const Index later = is_orthogonal_ ? count - 1 - t : 1;
     const double own = is_orthogonal_ ? std::sqrt(double(later) / double(later + 1)) : -1;
@@ -96,12 +114,12 @@ void DynamicMoments::fill(Index unit, Matrix& z, Matrix& history) const {
 }
 
 void DynamicMoments::visit_task(const std::vector<Code>& units, Index task, const Visit& visit) const {
-  Matrix instruments, history;
+  Matrix values, instruments, history;
   for (Index at = task * kTaskUnits; at < std::min(Index(units.size()), (task + 1) * kTaskUnits); ++at) {
     check_interrupt();
-    fill(units[at], instruments, history);
-    visit(at, instruments,
-          rows_.values.block(rows_.starts[units[at]], 0, instruments.rows(), regressors_ + 1));
+    read(units[at], values);
+    fill(units[at], values, instruments, history);
+    visit(at, instruments, values.leftCols(regressors_ + 1));
   }
 }
 
@@ -124,7 +142,11 @@ Matrix DynamicMoments::triangle(const std::vector<Code>& units) const {
         for (Index j = 0; j < columns; ++j)
           std::copy_n((j < width() ? z.col(j).data() : data.col(j - width()).data()) + t, count,
                       partial.column(j) + filled);
-        if ((filled += count) == kTileRows) partial.fold_tile(filled), filled = 0;
+        filled += count;
+        if (filled < kTileRows) continue;
+        check_interrupt();
+        partial.fold_tile(filled);
+        filled = 0;
       }
     });
     partial.fold_tile(filled);
@@ -158,7 +180,13 @@ std::pair<Matrix, RowMatrix> DynamicMoments::derivatives(const std::vector<Code>
     partials[slot].setZero(width(), regressors_);
     Matrix own;
     visit_task(units, task, [&](Index at, const Matrix& z, const Eigen::Ref<const Matrix>& data) {
-      own = z.transpose().lazyProduct(data.leftCols(regressors_));
+      const Index slopes = regressors_ - dummies_;
+      const Index* periods = rows_.periods.data() + rows_.starts[units[at]];
+      own.setZero(width(), regressors_);
+      own.leftCols(slopes) = z.transpose().lazyProduct(data.leftCols(slopes));
+      for (Index t = 0; t < z.rows(); ++t) {
+        if (const Index column = dummy_at_[periods[t]]; column >= 0) own.col(column) += z.row(t).transpose();
+      }
       partials[slot] += factors[at] * own;
       along.row(at) = u.transpose().lazyProduct(own);
     });

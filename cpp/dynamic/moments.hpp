@@ -28,9 +28,11 @@ class DynamicMoments {
  public:
   // The values of `rows` are [regressors, outcome, ordinary instruments], and those of `history` are the
   // lagged instruments' variables, NaN where missing. Z is [lagged, the `transformed` ordinary ones, the
-  // ordinary ones `in_levels`].
+  // ordinary ones `in_levels`]. The last regressors are dummies for `dummy_periods`. They count in
+  // `regressors` and in the lists of columns, but are not among the values: each unit makes its own.
   DynamicMoments(UnitRows rows, UnitRows history, Index regressors, std::vector<LaggedInstrument> lagged,
-                 std::vector<Index> transformed, std::vector<Index> in_levels, bool is_orthogonal);
+                 std::vector<Index> transformed, std::vector<Index> in_levels, bool is_orthogonal,
+                 const std::vector<Index>& dummy_periods);
 
   Index width() const { return Index(lagged_.size() + transformed_.size() + in_levels_.size()); }
 
@@ -49,11 +51,13 @@ class DynamicMoments {
       std::function<void(Index position, const Matrix& instruments, const Eigen::Ref<const Matrix>& data)>;
 
   void visit_task(const std::vector<Code>& units, Index task, const Visit& visit) const;
-  void fill(Index unit, Matrix& instruments, Matrix& history) const;
+  void read(Index unit, Matrix& values) const;
+  void fill(Index unit, const Matrix& values, Matrix& instruments, Matrix& history) const;
   double cost(const std::vector<Code>& units, Index per_cell) const;
 
   UnitRows rows_, history_;
-  Index regressors_, periods_;
+  Index regressors_, dummies_, periods_;
+  std::vector<Index> dummy_at_;  // by period: its column among the regressors, or -1
   std::vector<LaggedInstrument> lagged_;
   std::vector<std::vector<Index>>
       by_period_[2];  // the lagged columns, for transformed and for level equations

@@ -325,6 +325,7 @@ class DynamicMoments:
         transformed: Sequence[int],
         in_levels: Sequence[int],
         is_orthogonal: bool,
+        dummy_periods: Sequence[int],
         /,
     ) -> None: ...
     def triangle(self, units: Codes, /) -> Floats: ...

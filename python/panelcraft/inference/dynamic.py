@@ -13,6 +13,7 @@ from panelcraft.data.columns import Columns
 from panelcraft.data.groups import Groups
 from panelcraft.errors import ConvergenceError, IdentificationError, counted
 from panelcraft.numerics.rounding import without_rounding
+from panelcraft.numerics.stepwise import BLOCK, product, spectral_norm
 from panelcraft.numerics.transform import Factor
 
 MAX_ITERATIONS = 1000
@@ -30,6 +31,7 @@ class DynamicModel:
     transformed: Sequence[int]
     in_levels: Sequence[int]
     is_orthogonal: bool
+    dummy_periods: Sequence[int]
     steps: int | str
 
     def __getstate__(self) -> dict[str, Any]:
@@ -38,8 +40,29 @@ class DynamicModel:
     @cached_property
     def core(self) -> _core.DynamicMoments:
         return _core.DynamicMoments(
-            self.rows, self.history, self.regressors, self.lagged, self.transformed, self.in_levels, self.is_orthogonal
+            self.rows,
+            self.history,
+            self.regressors,
+            self.lagged,
+            self.transformed,
+            self.in_levels,
+            self.is_orthogonal,
+            self.dummy_periods,
         )
+
+    def residuals(self, params: Floats) -> Floats:
+        """In levels."""
+        _, periods, values = self.rows
+        slopes = self.regressors - len(self.dummy_periods)
+        effects = np.zeros(periods.max() + 1)
+        effects[list(self.dummy_periods)] = params[slopes:]
+        return np.asarray(values[:, slopes] - values[:, :slopes] @ params[:slopes] - effects[periods])
+
+    def regressor_products(self, vector: Floats) -> Floats:
+        """X' vector."""
+        _, periods, values = self.rows
+        slopes = self.regressors - len(self.dummy_periods)
+        return np.append(vector @ values[:, :slopes], np.bincount(periods, vector)[list(self.dummy_periods)])
 
     def on_drawn_units(self, units: Codes) -> Floats | None:
         try:
@@ -60,7 +83,7 @@ class Step:
     @classmethod
     def of(cls, products: Floats, root: Floats) -> "Step":
         """`products` is Z'[X, y]."""
-        weighted = root @ products
+        weighted = product(root, products)
         triangle, size = _core.retriangulate(weighted), products.shape[1] - 1
         if (
             len(_core.independent_columns(triangle[:, :size], 1e-10 * np.linalg.norm(weighted[:, :size], axis=0)))
@@ -72,7 +95,8 @@ class Step:
             )
         inverse = _core.invert_triangle(triangle[:size, :size])
         params = inverse @ triangle[:size, size]
-        return cls(root, params, inverse @ (weighted[:, :size] @ inverse).T @ root, products @ np.append(-params, 1))
+        projector = product(product(inverse, product(weighted[:, :size], inverse).T), root)
+        return cls(root, params, projector, products @ np.append(-params, 1))
 
     @property
     def criterion(self) -> float:
@@ -81,9 +105,32 @@ class Step:
 
 def inverse_root(scores: Floats) -> Floats:
     """Of S = scores' scores, or of its generalised inverse."""
-    _, values, vectors = np.linalg.svd(Columns.of(scores).triangle())
+    triangle = Columns.of(scores).triangle()
+    if len(triangle) > BLOCK and (root := _root_in_steps(triangle)) is not None:
+        return root
+    _, values, vectors = np.linalg.svd(triangle)
     kept = values > _SINGULAR * values[0]
     return np.asarray(vectors[kept] / values[kept, None])
+
+
+def _root_in_steps(triangle: Floats) -> Floats | None:
+    """The same weight without a long SVD, which Ctrl-C cannot stop. None if the rank is in doubt.
+
+    S = A'A, where A has a row for each independent column. With A' = Q R, the root is R^-1 Q'.
+    """
+    size, largest = len(triangle), spectral_norm(triangle)
+    kept = _core.independent_columns(triangle, np.full(size, _core.DATA_PRECISION * largest))
+    if len(kept) == size:
+        root = _core.invert_triangle(triangle).T
+    else:
+        order = np.append(kept, np.setdiff1d(np.arange(size), kept)).astype(np.int64)
+        whole = _core.retriangulate(triangle[:, order])
+        if not kept or np.linalg.norm(whole[len(kept) :]) > 1e-3 * _SINGULAR * largest:
+            return None
+        rows = whole[: len(kept), np.argsort(order)]
+        inverse = _core.invert_triangle(_core.retriangulate(rows.T))
+        root = product(inverse, product(inverse.T, rows))
+    return root if 2 * _SINGULAR * largest * spectral_norm(root) < 1 else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +197,7 @@ class Moments:
         step = self.second
         for _ in range(MAX_ITERATIONS):
             last, step = step, Step.of(self.products, inverse_root(self.scores(step.params)))
-            if (moved := np.linalg.norm(step.root @ self.products[:, :-1] @ (step.params - last.params))) < 1e-8:
+            if (moved := np.linalg.norm(step.root @ (self.products[:, :-1] @ (step.params - last.params)))) < 1e-8:
                 return step
         raise ConvergenceError(
             f"iterated GMM still moved by {moved:.1e} standard errors after {MAX_ITERATIONS:,} steps; use steps=2, or "
@@ -161,26 +208,26 @@ class Moments:
         """The sandwich after one step, Windmeijer's (2005) after two, and its limit when iterated. `scores` are the
         step's own.
         """
-        spread = (scores if self.model.steps == "iterated" else self.first_scores) @ step.projector.T
-        spread = without_rounding(spread, step.params)
-        if self.model.steps == 1:
-            return spread.T @ spread
         weighing = scores if self.model.steps == "iterated" else self.first_scores
+        spread = without_rounding(product(weighing, step.projector.T), step.params)
+        bread = product(spread.T, spread)
+        if self.model.steps == 1:
+            return bread
         u = step.root.T @ (step.root @ step.moments)
         factors = weighing @ u if self.clusters is None else (weighing @ u)[self.clusters.codes]
         total, along = self.model.core.derivatives(self.units, factors, self.basis @ u)
-        drift, bread = step.projector @ (self.basis.T @ total + weighing.T @ self.by_cluster(along)), spread.T @ spread
+        drift = product(step.projector, product(self.basis.T, total) + product(weighing.T, self.by_cluster(along)))
         if self.model.steps == "iterated":
             feedback = np.linalg.inv(np.eye(len(drift)) - drift)
             return np.asarray(feedback @ bread @ feedback.T)
-        earlier = self.first_scores @ self.first.projector.T @ drift.T
-        return np.asarray(bread + drift @ bread + bread @ drift.T + earlier.T @ earlier)
+        earlier = product(product(self.first_scores, self.first.projector.T), drift.T)
+        return np.asarray(bread + product(drift, bread) + product(bread, drift.T) + product(earlier.T, earlier))
 
     def without(self, columns: Sequence[int]) -> Step:
         """The second step on the other instruments, with their part of the same S."""
-        span = np.linalg.qr(
-            self.triangle[:, [j for j, column in enumerate(self.instruments) if column not in columns]]
-        )[0]
-        if span.shape[1] < self.model.regressors:
+        left_out = set(columns)
+        others = self.triangle[:, [j for j, column in enumerate(self.instruments) if column not in left_out]]
+        if others.shape[1] < self.model.regressors:
             raise IdentificationError("the other instruments are too few")
-        return Step.of(span.T @ self.products, inverse_root(self.first_scores @ span))
+        span = product(others, _core.invert_triangle(_core.retriangulate(others)))
+        return Step.of(product(span.T, self.products), inverse_root(product(self.first_scores, span)))

@@ -6,14 +6,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from panelcraft import _core
 from panelcraft.arrays import Codes, Floats, Integers
 from panelcraft.data.columns import Columns
 from panelcraft.data.design import Design
 from panelcraft.data.formula.evaluate import Context, Evaluator, check_names
-from panelcraft.data.formula.lags import involves, lags_outcome, source_dates, steady_state
+from panelcraft.data.formula.lags import involves, lags_outcome, shifted, source_dates, steady_state, undated
 from panelcraft.data.formula.parser import parse_variable
 from panelcraft.data.formula.tree import EffectTerm, Node
 from panelcraft.data.groups import Groups
@@ -34,17 +33,20 @@ from panelcraft.inference.clustered import require_several
 from panelcraft.inference.dynamic import DynamicModel, Moments
 from panelcraft.inference.estimate import Covariance
 from panelcraft.inference.regression import ImposedSlopes
-from panelcraft.models.base import Model, dropped_columns
+from panelcraft.models.base import Model
+from panelcraft.models.dynamic.gmm_cautions import own_instrument_cautions
+from panelcraft.models.dynamic.gmm_regressors import MOST_INSTRUMENTS, Regressors
 from panelcraft.models.dynamic.gmm_tests import autocorrelation_tests, overidentification_tests, subset_tests
-from panelcraft.numerics.effects import Effects
-from panelcraft.numerics.rounding import require_digits
-from panelcraft.numerics.transform import absorb, within_transform
+from panelcraft.models.dynamic.stored_lags import StoredLag, stored_lags
+from panelcraft.numerics.stepwise import product
+from panelcraft.numerics.transform import within_transform
 from panelcraft.report.document import Fact
 from panelcraft.results.base import Dropped
 from panelcraft.results.dynamic import DynamicResult, SteadyState
 
 _NAME = "DynamicGMM"
-_MOST_INSTRUMENTS, _CROWDED = 3000, 0.75  # the second as a share of the units
+_CROWDED = 0.75  # instruments, as a share of the units
+_LONGEST_SPAN = 300_000  # steps
 _STEPS: dict[int | str, tuple[str, str]] = {
     1: ("one-step", "robust"),
     2: ("two-step", "robust, with Windmeijer's correction"),
@@ -116,6 +118,8 @@ class DynamicGMM(Model):
                 else 2
             )
             check_count(f"the first lag of {variable.label!r}", first, max(2 - soonest, 0))
+            if first > _LONGEST_SPAN:
+                raise InputError(f"the first lag of {variable.label!r} in gmm= is {first:,}, beyond any panel's span")
             check_count(f"the last lag of {variable.label!r}", first if last is None else last, first)
         self._steps, self._is_system, self._collapses, self._has_time_effects, self._is_orthogonal = (
             steps,
@@ -142,11 +146,13 @@ class DynamicGMM(Model):
         )
         sample = self._usable(build_sample(self._specification, cluster))
         keys, design = require_keys(sample.rows.keys, _NAME), sample.design
-        names, values, slopes, dropped = self._regressors(sample, keys)
-        model, subsets = self._model(sample, keys, values, slopes)
+        self._require_instrumented_lags(design)
+        regressors = Regressors.of(sample, self._is_system, self._is_orthogonal, self._has_time_effects)
+        names, slopes = regressors.names, regressors.slopes
+        model, subsets = self._model(sample, keys, regressors)
         clusters = require_several(keys.entity if cluster is None else _by_unit(sample, cluster))
         moments = Moments.of(model, np.arange(len(keys.entity), dtype=np.int32), None if cluster is None else clusters)
-        noise = _core.DATA_PRECISION * np.linalg.norm(values, axis=0)
+        noise = _core.DATA_PRECISION * regressors.lengths
         if len(found := _core.independent_columns(moments.products[:, :-1], noise)) < len(names):
             raise IdentificationError(
                 f"the instruments do not identify {listing(name for j, name in enumerate(names) if j not in found)}; "
@@ -156,10 +162,11 @@ class DynamicGMM(Model):
         scores = moments.first_scores if self._steps == 1 else moments.scores(step.params)
         matrix, (kind, label) = moments.covariance(step, scores), _STEPS[self._steps]
         if cov == "uncorrected":
-            root = (scores if self._steps == "iterated" else moments.first_scores) @ step.projector.T
-            matrix, label = root.T @ root, "asymptotic, without Windmeijer's correction"
+            root = product(scores if self._steps == "iterated" else moments.first_scores, step.projector.T)
+            matrix, label = product(root.T, root), "asymptotic, without Windmeijer's correction"
 
-        count, notes = len(moments.instruments), []
+        count, stored = len(moments.instruments), self._stored_lags(design)
+        notes = self._instrument_cautions(design, slopes, stored, int(model.history[1].max()))
         if count > _CROWDED * len(clusters):
             notes.append(
                 f"{count:,} instruments for {len(clusters):,} levels of {clusters.name} bias the estimates towards "
@@ -199,7 +206,7 @@ class DynamicGMM(Model):
             _names=tuple(names),
             _params=step.params,
             _covariance=Covariance.of(matrix, math.inf, f"{label}, by {clusters.name}", max_rank=len(clusters)),
-            _dropped=Dropped(dict(sample.dropped_rows), dropped),
+            _dropped=Dropped(dict(sample.dropped_rows), regressors.dropped),
             _facts=(
                 Fact(
                     "transform",
@@ -208,7 +215,7 @@ class DynamicGMM(Model):
                 ),
                 Fact("n_instruments", "Instruments", count),
             ),
-            _notes=tuple(notes),
+            _notes=(*sample.cautions, *notes),
             _design=own.design,
             _held=ImposedSlopes.of(
                 within_transform(replace(own, effects=effects)),
@@ -219,7 +226,7 @@ class DynamicGMM(Model):
             _overidentification=overidentification_tests(moments, step, earlier, self._is_system),
             _subsets=subset_tests(moments, subsets),
             _autocorrelation=autocorrelation_tests(moments, step, scores, matrix, earlier),
-            _steady_state=_steady_state(design, slopes, len(names)),
+            _steady_state=_steady_state(design, slopes, len(names), stored),
         )
 
     def _usable(self, sample: Sample) -> Sample:
@@ -238,65 +245,51 @@ class DynamicGMM(Model):
             else sample.take(np.flatnonzero(usable[keys.entity.codes]).astype(np.int32), "no second period")
         )
 
-    def _regressors(self, sample: Sample, keys: Keys) -> tuple[list[str], Floats, list[int], dict[str, str]]:
-        """The names and values, with the period dummies last; the design's columns among them; and those dropped."""
-        design, time = sample.design, keys.require_time(_NAME)
-        wanted = [j for j in design.regressors if self._is_system or design.recipes[j].parts]
+    def _require_instrumented_lags(self, design: Design) -> None:
         for j in design.exogenous:
             if lags_outcome(design.recipes[j], design.formula.outcome) and not self._is_instrumented(design.recipes[j]):
                 raise InputError(
                     f"{design.names[j]!r} cannot be its own instrument; add the outcome to gmm=, as in "
                     f"{{{steady_state(design.formula.outcome)[0].label!r}: (2, None)}}"
                 )
-        has_constant = design.has_intercept or not self._is_system
-        periods = np.arange(has_constant, len(time) if self._has_time_effects else 0)
-        constant = int(self._is_system and design.has_intercept)
-        values = np.column_stack([sample.columns.pick(wanted).dense(), time.codes[:, None] == periods])
-        # The effects come first here, so that it is a regressor which they span that is dropped and named.
-        order = [*range(constant), *range(len(wanted), values.shape[1]), *range(constant, len(wanted))]
-        columns = sample.columns.joined(values[:, len(wanted) :])
-        data = absorb(
-            columns.pick([*wanted, *range(len(sample.columns), len(columns)), design.outcome]),
-            Effects.dummies([] if self._is_system else [keys.entity if self._is_orthogonal else _spells(keys)], None),
-        )
-        kept = sorted(data.independent(order))
-        names = [design.names[j] for j in wanted] + [f"{time.name}[T.{label}]" for label in time.labels[periods]]
-        if constant and (far := [names[j] for j in kept[1:] if np.abs(values[:, j].mean()) > 1e6 * values[:, j].std()]):
-            raise InputError(
-                f"the level of {listing(far)} is over a million times its spread, which a system cannot compute with; "
-                "subtract a constant"
+
+    def _stored_lags(self, design: Design) -> dict[str, StoredLag]:
+        formula = design.formula
+        outcome = steady_state(formula.outcome)[0]
+        variables = [outcome, shifted("diff", outcome), *(node for node, lags in self._gmm.items() if lags[0])]
+        variables += [term[0] for term in formula.endogenous if len(term) == 1]
+        return stored_lags(self._specification, [*formula.factors, *self._gmm], list(dict.fromkeys(variables)))
+
+    def _own_instruments(self, design: Design, slopes: Sequence[int]) -> list[int]:
+        exogenous = [j for j in slopes if j in design.exogenous and design.recipes[j].parts]
+        return [j for j in exogenous if not self._is_instrumented(design.recipes[j])]
+
+    def _instrument_cautions(
+        self, design: Design, slopes: Sequence[int], stored: Mapping[str, StoredLag], last_period: int
+    ) -> list[str]:
+        first_lags = {variable: first for variable, (first, _) in self._gmm.items()}
+        columns = [*self._own_instruments(design, slopes), *design.instruments]
+        is_differenced = not self._is_system and not self._is_orthogonal
+        cautions = own_instrument_cautions(design, columns, first_lags, stored, is_differenced)
+        if idle := [variable.label for variable, first in first_lags.items() if first > last_period]:
+            cautions.append(
+                f"The lags of {listing(idle)} in gmm= start before the panel does, so they give no instruments."
             )
-        if not kept:
-            raise InputError("no regressor varies over time; add one")
-        if len(names) not in data.independent([*kept, len(names)]):
-            raise IdentificationError(
-                f"the model fits {design.names[-1]!r} exactly, so it has no errors to form moments of; check for an "
-                "identity in the columns, or an outcome that never changes"
-            )
-        triangle = data.block(kept)
-        require_digits(triangle.T @ triangle, [names[j] for j in kept], _NAME)
-        dropped = dropped_columns(data, names, range(len(wanted)), kept, "removed by the transform")
-        return [names[j] for j in kept], values[:, kept], [wanted[j] for j in kept if j < len(wanted)], dropped
+        return cautions
 
     def _is_instrumented(self, recipe: Any) -> bool:
         return any(involves(recipe, variable) for variable in self._gmm)
 
-    def _model(
-        self, sample: Sample, keys: Keys, regressors: Floats, slopes: Sequence[int]
-    ) -> tuple[DynamicModel, dict[str, list[int]]]:
+    def _model(self, sample: Sample, keys: Keys, regressors: Regressors) -> tuple[DynamicModel, dict[str, list[int]]]:
         """With the columns of Z in each subset that can be tested."""
-        design, size, order = sample.design, regressors.shape[1], keys.order
+        design, order = sample.design, keys.order
+        slopes, size = regressors.slopes, len(regressors.names)
         history, origin = self._history(keys)
         periods = keys.positions(_NAME)[order] - origin
-        values = np.column_stack([regressors, sample.columns.pick([design.outcome, *design.instruments]).dense()])[
-            order
-        ]
-        ordinary = [
-            p
-            for p, j in enumerate(slopes)
-            if j in design.exogenous and design.recipes[j].parts and not self._is_instrumented(design.recipes[j])
-        ]
-        ordinary += range(size + 1, values.shape[1])
+        dummy_periods = keys.require_calendar(_NAME).positions[regressors.periods] - origin
+        values = sample.columns.pick([*slopes, design.outcome, *design.instruments]).take(order).dense()
+        ordinary = [slopes.index(j) for j in self._own_instruments(design, slopes)]
+        ordinary += range(size + 1, size + 1 + len(design.instruments))
         fixed = [p for p, j in enumerate(slopes) if not design.recipes[j].parts] + list(range(len(slopes), size))
         transformed, in_levels = (ordinary, ordinary + fixed) if self._is_system else (ordinary + fixed, [])
         lagged = self._lagged_columns(np.unique(periods).tolist(), int(history[1].max()))
@@ -310,7 +303,15 @@ class DynamicGMM(Model):
         subsets["levels"] = [j for j, column in enumerate(lagged) if column[3]]
         starts = np.append(0, np.cumsum(keys.entity.counts, dtype=np.int64))
         return DynamicModel(
-            (starts, periods, values), history, size, lagged, transformed, in_levels, self._is_orthogonal, self._steps
+            (starts, periods, values),
+            history,
+            size,
+            lagged,
+            transformed,
+            in_levels,
+            self._is_orthogonal,
+            dummy_periods.tolist(),
+            self._steps,
         ), subsets
 
     def _history(self, keys: Keys) -> tuple[tuple[Integers, Integers, Floats], int]:
@@ -329,7 +330,7 @@ class DynamicGMM(Model):
                 raise InputError(
                     f"{variable.label!r} is infinite or undefined in some rows; correct them, or set them to missing"
                 )
-        if np.ptp(positions) > 100 * _MOST_INSTRUMENTS:
+        if np.ptp(positions) > _LONGEST_SPAN:
             raise InputError(
                 f"the panel spans {np.ptp(positions):,} steps, mostly empty; give the Panel the right step="
             )
@@ -345,21 +346,29 @@ class DynamicGMM(Model):
             for date in [-1] if self._collapses else dates:
                 reach = last_period if self._collapses else date
                 columns += [(v, lag, date, 0) for lag in range(first, min(reach, reach if last is None else last) + 1)]
-                if len(columns) > _MOST_INSTRUMENTS:
+                if len(columns) > MOST_INSTRUMENTS:
                     raise InputError(
-                        f"gmm= gives over {_MOST_INSTRUMENTS:,} instruments; use collapse=True, or limit the lags"
+                        f"gmm= gives over {MOST_INSTRUMENTS:,} instruments; use collapse=True, or limit the lags"
                     )
             columns += [(v, first - 1, date, 1) for date in ([-1] if self._collapses else periods) if self._is_system]
         return columns
 
 
-def _steady_state(design: Design, slopes: Sequence[int], size: int) -> SteadyState | None:
+def _steady_state(
+    design: Design, slopes: Sequence[int], size: int, stored: Mapping[str, StoredLag]
+) -> SteadyState | None:
     """None if the outcome's past enters other than linearly."""
     outcome, own = steady_state(design.formula.outcome)
     sums: dict[Node, Floats] = {outcome: np.zeros(size)}
+    past = {name: lag for name, lag in stored.items() if outcome in undated(lag.original).walk()}
     for position, recipe in enumerate(design.recipes[j] for j in slopes):
         is_plain = len(recipe.parts) == 1 and recipe.parts[0][1] is None
         variable, share = steady_state(recipe.parts[0][0]) if is_plain else (Node.column(recipe.name), 1.0)
+        if variable.kind == "name" and (lag := past.get(variable.value)) and lag.factor is not None:
+            variable, lasting = steady_state(lag.original)
+            share *= lasting * lag.factor
+        elif any(past.keys() & source_dates(factor).keys() for factor, _ in recipe.parts):
+            return None
         if variable != outcome and involves(recipe, outcome):
             return None
         if recipe.parts and share:
@@ -379,10 +388,3 @@ def _earlier_rows(starts: Integers, periods: Integers) -> Integers:
     follows = np.diff(periods, prepend=0) == 1
     follows[starts[:-1]] = False
     return np.where(follows, np.arange(len(periods)) - 1, -1)
-
-
-def _spells(keys: Keys) -> Groups:
-    """Each unit's unbroken stretches, whose levels differencing removes."""
-    codes = np.empty(len(keys.order), dtype=np.int32)
-    codes[keys.order] = np.cumsum(keys.lagged_rows(1, _NAME)[keys.order] < 0) - 1
-    return Groups("spell", codes, pd.RangeIndex(int(codes.max()) + 1))

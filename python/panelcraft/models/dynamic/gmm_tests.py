@@ -17,10 +17,9 @@ _VALID, _EXACT = "the instruments are uncorrelated with the errors", "the model 
 _SINGULAR = "the moments' covariance is singular; use fewer instruments"
 
 
-def _changes(moments: Moments, earlier: Integers) -> Floats:
-    """Of [regressors, outcome]; zero where there is no earlier row."""
-    values = moments.model.rows[2][:, : moments.model.regressors + 1]
-    return np.asarray(np.diff(values, axis=0, prepend=0) * (earlier >= 0)[:, None])
+def _differenced_errors(moments: Moments, params: Floats, earlier: Integers) -> Floats:
+    """Zero where there is no earlier row."""
+    return np.where(earlier >= 0, np.diff(moments.model.residuals(params), prepend=0), 0.0)
 
 
 def _efficient(moments: Moments) -> Step | None:
@@ -48,7 +47,7 @@ def overidentification_tests(
         )
     if not is_system:
         squares, spare = (
-            np.sum((_changes(moments, earlier) @ np.append(-moments.first.params, 1)) ** 2),
+            np.sum(_differenced_errors(moments, moments.first.params, earlier) ** 2),
             np.sum(earlier >= 0) - len(step.params),
         )
         tests["sargan"] = (
@@ -90,19 +89,16 @@ def autocorrelation_tests(
     moments: Moments, step: Step, scores: Floats, covariance: Floats, earlier: Integers
 ) -> list[TestResult | str]:
     starts, periods, _ = moments.model.rows
-    changes, units = (
-        _changes(moments, earlier),
-        _core.Grouping(np.repeat(moments.units, np.diff(starts)), len(moments.units)),
-    )
-    errors, influence = changes @ np.append(-step.params, 1), scores @ step.projector.T
+    units = _core.Grouping(np.repeat(moments.units, np.diff(starts)), len(moments.units))
+    errors = _differenced_errors(moments, step.params, earlier)
     tests: list[TestResult | str] = []
     for order in range(1, _HIGHEST_ORDER + 1):
         lagged = np.append(errors, 0)[_core.lagged_rows(units, periods, order)]
-        products, gradient = (
-            moments.by_cluster(np.add.reduceat(lagged * errors, starts[:-1])[:, None])[:, 0],
-            lagged @ changes[:, :-1],
-        )
-        variance = products @ products - 2 * gradient @ (products @ influence) + gradient @ covariance @ gradient
+        products = moments.by_cluster(np.add.reduceat(lagged * errors, starts[:-1])[:, None])[:, 0]
+        # The changes in X times the lagged errors, summed by parts.
+        gradient = moments.model.regressor_products(-np.diff(np.where(earlier >= 0, lagged, 0.0), append=0))
+        influence = step.projector @ (products @ scores)
+        variance = products @ products - 2 * gradient @ influence + gradient @ covariance @ gradient
         if not products.any() or not variance > 0:
             tests.append(
                 "its estimated variance is not positive"

@@ -1,0 +1,83 @@
+"""Instruments of dynamic-panel GMM that the model itself makes invalid."""
+
+from collections.abc import Mapping, Sequence
+
+from panelcraft.data.design import Design
+from panelcraft.data.formula.lags import source_dates, steady_state
+from panelcraft.data.formula.tree import Node
+from panelcraft.models.dynamic.stored_lags import StoredLag, written_out
+
+_SAFE_LAG = 2  # of a variable that holds the error: the differenced error has this period's and the last
+
+
+def own_instrument_cautions(
+    design: Design,
+    columns: Sequence[int],
+    first_lags: Mapping[Node, int],
+    stored: Mapping[str, StoredLag],
+    is_differenced: bool,
+) -> list[str]:
+    """`columns` are the ordinary instruments, with the regressors that serve as their own.
+
+    `is_differenced` is for first differences alone. Forward deviations reach every later period, and levels keep the
+    entity effect, so no lag of the outcome is safe in them.
+    """
+    outcome = steady_state(design.formula.outcome)[0]
+    cautions: dict[tuple[Node, ...], str] = {}
+    for j in columns:
+        recipe, is_regressor = design.recipes[j], j in design.exogenous
+        safe_lags = [((outcome,), _SAFE_LAG), *(((node,), min(lag, _SAFE_LAG)) for node, lag in first_lags.items())]
+        if is_regressor:
+            safe_lags += [(term, _SAFE_LAG) for term in design.formula.endogenous]
+        for variable, safe in safe_lags:
+            lag = _nearest_lag(recipe.term, variable, stored)
+            if not safe or lag is None or (is_differenced and lag >= safe):
+                continue
+            role = "serves as its own instrument" if is_regressor else "serves as an ordinary instrument"
+            way_out = "write it as a function of a variable in gmm=, or list it in gmm= itself"
+            cautions[recipe.term] = (
+                f"{_label(recipe.term)!r} {role}, but it is built from {_label(variable)!r}, which is not exogenous"
+                f"{_evidence(recipe.term, stored)}. That biases the estimates; {way_out}."
+            )
+            break
+    for variable, first in first_lags.items():
+        lag = _nearest_lag((variable,), (outcome,), stored)
+        if lag is not None and first + lag < _SAFE_LAG:
+            cautions[(variable,)] = (
+                f"Lag {first} of {variable.label!r} holds the differenced error{_evidence((variable,), stored)}. That "
+                f"biases the estimates; start its lags in gmm= at {_SAFE_LAG - lag}."
+            )
+    return list(cautions.values())
+
+
+def _nearest_lag(term: Sequence[Node], variable: Sequence[Node], stored: Mapping[str, StoredLag]) -> int | None:
+    """How far back the term reads the variable. None unless it reads all its columns: some may be exogenous."""
+    needed = _latest(variable)
+    lags = []
+    for factors in (term, [written_out(factor, stored) for factor in term]):
+        dates = _latest(factors)
+        if needed and needed.keys() <= dates.keys():
+            lags.append(min(dates[name] - own for name, own in needed.items()))
+    return min(lags, default=None)
+
+
+def _latest(factors: Sequence[Node]) -> dict[str, int]:
+    latest: dict[str, int] = {}
+    for factor in factors:
+        for name, dates in source_dates(factor).items():
+            latest[name] = min(*dates, latest.get(name, min(dates)))
+    return latest
+
+
+def _evidence(term: Sequence[Node], stored: Mapping[str, StoredLag]) -> str:
+    facts = [
+        f"the column {name!r} {'equals' if stored[name].factor == 1 else 'is a function of'} "
+        f"{stored[name].original.label}"
+        for name in _latest(term)
+        if name in stored
+    ]
+    return f" ({', and '.join(facts)})" if facts else ""
+
+
+def _label(term: Sequence[Node]) -> str:
+    return ":".join(node.label for node in term)
