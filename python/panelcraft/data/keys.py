@@ -9,15 +9,26 @@ import pandas as pd
 
 from panelcraft import _core
 from panelcraft.arrays import Codes, Integers, Mask
+from panelcraft.data.fiscal_weeks import count_weeks, kinds_seen
 from panelcraft.data.groups import Groups, positions_in
-from panelcraft.data.times import Calendar, UnorderedTimes, calendar_of
+from panelcraft.data.times import OBSERVED, Calendar, UnorderedTimes, calendar_of, fiscal_kinds, observed_together
 from panelcraft.errors import InputError, counted, listing
+
+_BLOCK = 1 << 16  # rows at a time, so that what is made of them stays in the cache
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
     labels: "pd.Index[Any]"
     calendar: Calendar
+
+    def extended(self, labels: "pd.Index[Any]") -> tuple[Integers, Integers] | None:
+        """The positions of these periods and of other labels, on one calendar; None if there is none."""
+        own = self.calendar.positions
+        if self.calendar.unit != OBSERVED:
+            return None if (placed := self.calendar.place(labels)) is None else (own, placed)
+        found = positions_in(self.labels, labels)
+        return (own, own[found]) if (found >= 0).all() else observed_together(self.labels, labels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,19 +37,26 @@ class Keys:
     time: Groups | None = None  # with a calendar, its levels are in time order
     calendar: Calendar | None = None
     why_unordered: str = "the Panel has no time column; name one with time="
+    is_step_given: bool = False
 
     @classmethod
-    def of(cls, entity: Groups, name: str, times: "pd.Series[Any]", step: int | str | None) -> "Keys":
+    def of(
+        cls, entity: Groups, name: str, times: "pd.Series[Any]", step: int | str | None, is_fiscal: bool | None = None
+    ) -> "Keys":
+        """`is_fiscal` says whether periods are of whole weeks, where these rows are not all that show it."""
         time = Groups.of(name, times)
+        if is_fiscal is None:
+            kinds = fiscal_kinds(time.labels, step)
+            is_fiscal = kinds is not None and count_weeks(kinds_seen(entity, time, kinds))
         ranks = None
         if isinstance(times.dtype, pd.CategoricalDtype) and times.dtype.ordered:
             ranks = positions_in(times.dtype.categories, time.labels)
         try:
-            calendar = calendar_of(time.labels, step, ranks)
+            calendar = calendar_of(time.labels, step, ranks, is_fiscal)
         except UnorderedTimes as reason:
             advice = "convert it to period numbers, dates, pandas periods or an ordered categorical"
             return cls(entity, time, None, f"the time column {name!r} has no known order: {reason}; {advice}")
-        return cls._on(entity, time, calendar)
+        return replace(cls._on(entity, time, calendar), is_step_given=step is not None)
 
     @classmethod
     def _on(cls, entity: Groups, time: Groups, calendar: Calendar) -> "Keys":
@@ -57,10 +75,11 @@ class Keys:
         """With a fitted sample's step, whatever these rows alone suggest, and its labels for the periods it had."""
         if fitted is None or self.time is None or fitted.calendar.unit == "category":
             return self
-        if (positions := fitted.calendar.place(self.time.labels)) is None:
+        if (both := fitted.extended(self.time.labels)) is None:
             reason = f"the new times do not fall on the fitted sample's steps of {fitted.calendar.step}"
             return Keys(self.entity, self.time, None, reason)
-        known = dict(zip(fitted.calendar.positions.tolist(), fitted.labels, strict=True))
+        of_fitted, positions = both
+        known = dict(zip(of_fitted.tolist(), fitted.labels, strict=True))
         labels = pd.Index([known.get(*pair) for pair in zip(positions.tolist(), self.time.labels, strict=True)])
         return self._on(self.entity, replace(self.time, labels=labels), replace(fitted.calendar, positions=positions))
 
@@ -84,7 +103,7 @@ class Keys:
         time, calendar = self.time.take(rows), self.calendar
         if calendar is not None:
             calendar = replace(calendar, positions=calendar.positions[positions_in(self.time.labels, time.labels)])
-        return Keys(self.entity.take(rows), time, calendar, self.why_unordered)
+        return Keys(self.entity.take(rows), time, calendar, self.why_unordered, self.is_step_given)
 
     def require_time(self, purpose: str) -> Groups:
         if self.time is None:
@@ -100,7 +119,7 @@ class Keys:
 
     def require_unique(self, purpose: str) -> None:
         time = self.require_time(purpose)
-        if self.repeated.any():
+        if self.repeats:
             rows = np.flatnonzero(self.repeated)
             pairs = dict.fromkeys((self.entity.codes[row], time.codes[row]) for row in rows[:100])
             shown = [f"({self.entity.labels[e]}, {time.labels[t]})" for e, t in list(pairs)[:3]]
@@ -139,10 +158,37 @@ class Keys:
         return mask
 
     @cached_property
+    def repeats(self) -> int:
+        """How many rows are `repeated`, among those with both ids. Every fit asks, so the rows are not put in order."""
+        if self.time is None:
+            return 0
+        if self.identified_rows is not None:
+            return self.take(self.identified_rows).repeats
+        if self._is_in_order:
+            return 0
+        rows, size = self.entity.rows, len(self.entity) * len(self.time)
+        if size > 8 * rows:  # a mark for every cell would take more room than a number for every row
+            cells = self._cells(slice(None))
+            cells = cells.astype(np.int32) if size < 2**31 else cells
+            cells.sort()
+            return int(np.count_nonzero(cells[1:] == cells[:-1]))
+        seen = np.zeros(size, dtype=bool)
+        for start in range(0, rows, _BLOCK):
+            seen[self._cells(slice(start, start + _BLOCK))] = True
+        return rows - int(np.count_nonzero(seen))
+
+    def _cells(self, rows: slice) -> Any:
+        """A number for each row's (entity, time) pair, which rises with both."""
+        time = self.require_time("ordering")
+        cells = np.multiply(self.entity.codes[rows], len(time), dtype=np.int64)
+        cells += time.codes[rows]
+        return cells
+
+    @cached_property
     def _is_in_order(self) -> bool:
         """By entity and then time, without repeats, as most panels come."""
-        units, times = self.entity.codes, self.require_time("ordering").codes
-        return bool(np.all((units[1:] > units[:-1]) | ((units[1:] == units[:-1]) & (times[1:] > times[:-1]))))
+        blocks = (self._cells(slice(start, start + _BLOCK + 1)) for start in range(0, self.entity.rows, _BLOCK))
+        return all((cells[1:] > cells[:-1]).all() for cells in blocks)
 
     def lagged_rows(self, periods: int, purpose: str) -> Codes:
         """For each row, the row of the same entity `periods` steps earlier, or -1."""

@@ -21,11 +21,17 @@ def check_magnitude(name: str, squares: float) -> None:
         raise InputError(f"the values of {name!r} are too {size} to compute with; rescale them")
 
 
+def no_rows_left(reason: str, doubt: str | None) -> InputError:
+    return InputError(f"no rows are left: {reason}" + ("" if doubt is None else f". {doubt}"))
+
+
 class RowMask:
-    def __init__(self, rows: int, may_empty: bool = False) -> None:
+    def __init__(self, rows: int, may_empty: bool = False, doubt: str | None = None) -> None:
+        """`doubt` is added to the refusal when no rows are left."""
         if rows == 0:
             raise InputError("the data have no rows")
         self._rows, self._may_empty = rows, may_empty
+        self._doubt = doubt
         self.selection: Codes | None = None
         self.dropped: dict[str, int] = {}
 
@@ -103,6 +109,6 @@ class RowMask:
             return
         if count == len(mask) and not self._may_empty:
             earlier = "".join(f", after {number:,} for '{why}'" for why, number in self.dropped.items())
-            raise InputError(f"no rows are left: {count:,} were dropped as {explanation}{earlier}")
+            raise no_rows_left(f"{count:,} were dropped as {explanation}{earlier}", self._doubt)
         self.dropped[reason] = count
         self.selection = np.flatnonzero(~mask).astype(np.int32) if self.selection is None else self.selection[~mask]

@@ -29,7 +29,9 @@ class Panel:
         Without `time`, whatever needs periods is refused.
     step
         The length of one period. By default it is the largest that reaches every time in the data. Give a whole
-        number, or for dates one of "D", "B" (weekdays), "W", "M", "Q" and "Y".
+        number, or for dates one of "D", "B" (weekdays), "W", "M", "Q" and "Y". Dates may be packed, as in 200103, or
+        be a spreadsheet's day numbers. With "observed", each time that occurs is one period, as trading days need:
+        under `Panel(prices, "ticker", "date", step="observed")` a lag reaches across weekends and holidays.
     """
 
     def __init__(
@@ -96,7 +98,7 @@ class Panel:
     @property
     def balanced(self) -> bool:
         """Whether every entity has exactly one row in every period that occurs."""
-        return self.nobs == self.n_entities * self.n_periods and not self._complete.repeated.any()
+        return self.nobs == self.n_entities * self.n_periods and not self._complete.repeats
 
     @property
     def duplicates(self) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """The one sample builder: a specification in, one row mask with float columns and integer codes out."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,12 +11,18 @@ from panelcraft.data.columns import Columns
 from panelcraft.data.design import Design, formula_design
 from panelcraft.data.formula.encoding import Levels, Recipe, differenced, encode, sample_levels
 from panelcraft.data.formula.evaluate import Evaluator
+from panelcraft.data.formula.lags import shifts_in
 from panelcraft.data.formula.tree import EffectTerm
 from panelcraft.data.groups import Groups
+from panelcraft.data.keys import Keys
 from panelcraft.data.mask import RowMask, check_magnitude
 from panelcraft.data.panel import require_keys
 from panelcraft.data.rows import Rows
+from panelcraft.data.spacing import step_doubt
 from panelcraft.data.specification import Names, Specification, cluster_terms
+from panelcraft.errors import counted, warn
+
+_REPEATS = "The panel's ids do not tell its rows apart"
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,13 @@ class Sample:
     effects: tuple[SampleEffect, ...]
     rows: Rows
     dropped_rows: Mapping[str, int]
-    cautions: tuple[str, ...] = ()  # doubts about the data, already issued as warnings, which the result repeats
+    cautions: tuple[str, ...] = ()  # doubts about the data, which the result repeats
+
+    def warn_of_repeats(self) -> None:
+        """The other cautions are warned at once. This waits for the fit, since many methods refuse repeats."""
+        for caution in self.cautions:
+            if caution.startswith(_REPEATS):
+                warn(caution)
 
     def with_regressors(self, regressors: Sequence[int]) -> "Sample":
         """These columns, all as exogenous, and the outcome."""
@@ -131,18 +143,39 @@ def build_sample(
     drop_singletons: bool = True,
     difference: int | None = None,
     design_of: Callable[[Specification, Levels, int | None], Design] | None = None,
+    shifts: Iterable[int] = (),
 ) -> Sample:
     """With `difference`, every column but the intercept is its change over that many periods.
 
-    `design_of` lays out the columns, where that is not the formula's own layout.
+    `design_of` lays out the columns, where that is not the formula's own layout. `shifts` are the steps that the
+    method itself looks back by, beside those of the formula.
     """
-    mask = RowMask(specification.table.rows)
+    keys = specification.keys
+    doubt = step_doubt(keys, {*shifts, difference or 0, *shifts_in(specification.formula.nodes, specification.context)})
+    mask = RowMask(specification.table.rows, doubt=doubt)
     inputs = Inputs(specification, cluster, difference, mask)
     if drop_singletons and inputs.with_dummies:
         mask.drop_singletons(inputs.with_dummies, inputs.frequency)
     levels = sample_levels(specification.formula.factors, inputs.evaluator, inputs.level_rows(mask.selection))
     design = (design_of or formula_design)(specification, levels, difference)
-    return measured(*inputs.sample(design, mask.selection), specification.table.precision)
+    sample = measured(*inputs.sample(design, mask.selection), specification.table.precision)
+    own_keys = sample.rows.keys if keys is not None and keys.repeats else None
+    return with_cautions(sample, doubt, keys, 0 if own_keys is None else own_keys.repeats)
+
+
+def with_cautions(sample: Sample, doubt: str | None, keys: Keys | None, repeats: int) -> Sample:
+    """`doubt` is about the step, and `repeats` counts the sample's rows beyond the first of each pair of `keys`."""
+    cautions = []
+    if doubt is not None:
+        warn(doubt)
+        cautions.append(doubt)
+    if keys is not None and repeats:
+        cautions.append(
+            f"{_REPEATS}: it has {counted(repeats, 'repeat')} of a ({', '.join(part.name for part in keys.parts)}) "
+            "pair in the sample, each counted as an observation of its own. Drop the duplicates, keep one series if "
+            "several are stacked, or name a finer entity; Panel.duplicates lists the pairs."
+        )
+    return replace(sample, cautions=tuple(cautions)) if cautions else sample
 
 
 def measured(sample: Sample, in_levels: Columns, precision_of: Callable[[str], float]) -> Sample:

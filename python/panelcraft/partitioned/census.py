@@ -9,10 +9,12 @@ import pandas as pd
 
 from panelcraft.arrays import Codes, Floats
 from panelcraft.data.formula.encoding import present_levels
+from panelcraft.data.formula.lags import shifts_in
 from panelcraft.data.formula.tree import Formula, Node
 from panelcraft.data.groups import Groups
 from panelcraft.data.mask import RowMask
 from panelcraft.data.sample import Inputs
+from panelcraft.data.spacing import Spacing
 from panelcraft.data.specification import Names, Specification, Weighting
 from panelcraft.data.table import Table
 from panelcraft.errors import InputError
@@ -50,6 +52,14 @@ class Reading:
             raise InputError(CHANGED)
         return inputs, checksum
 
+    def spacing(self, inputs: Inputs) -> Spacing | None:
+        """Of a partition's rows, if the specification looks across periods, and so has its entities whole."""
+        keys, periods = inputs.specification.keys, None if self.keys is None else self.keys.periods
+        shifts = {self.difference or 0, *shifts_in(self.formula.nodes)} - {0}
+        if not shifts or keys is None or periods is None or periods.calendar is None:
+            return None
+        return Spacing.of(keys, shifts, periods.calendar.positions)
+
 
 def ids_of(inputs: Inputs) -> dict[str, Groups]:
     keys = inputs.specification.keys
@@ -86,6 +96,7 @@ class Census:
     levels: dict[Node, Tally]  # of the categorical factors
     precision: dict[str, Largest]
     weights: tuple[float, Largest, Largest] | None  # their sum, the largest, and the largest of their negatives
+    repeats: int  # of (entity, time) pairs, within partitions
 
     @classmethod
     def of(cls, piece: Piece, number: int, prepared: tuple[Inputs, int], selection: Codes | None) -> "Census":
@@ -93,8 +104,8 @@ class Census:
         formula, table = inputs.specification.formula, inputs.specification.table
         read = piece.schema, {number: checksum}, inputs.mask.dropped
         if not (rows := row_count(inputs, selection)):
-            return cls(*read, nothing, nothing, nothing, nothing, None)
-        weights = taken(inputs.weights, selection)
+            return cls(*read, nothing, nothing, nothing, nothing, None, 0)
+        weights, keys = taken(inputs.weights, selection), inputs.specification.keys
         levels = present_levels(formula.factors, inputs.evaluator, inputs.level_rows(selection))
         return cls(
             *read,
@@ -103,4 +114,5 @@ class Census:
             {factor: Tally(labels, np.zeros(len(labels))) for factor, labels in levels.items()},
             {node.value: Largest(table.precision(node.value)) for node in formula.nodes if node.kind == "name"},
             None if weights is None else (float(weights.sum()), Largest(weights.max()), Largest(-weights.min())),
+            keys.take(selection).repeats if keys is not None and keys.repeats else 0,
         )

@@ -63,7 +63,7 @@ class Layout:
         split = as_task(self.moves.parcels)
         parcels = [dask.delayed(_apply)(split, piece, number) for number, piece in enumerate(pieces)]
         if self.is_shuffled:
-            return _shuffled(parcels)
+            return shuffled(parcels)
         leaving = [_parcel(own, len(pieces)) for own in parcels]
         return [*map(_parcel, parcels, range(len(pieces))), dask.delayed(Piece.joined)(*leaving)]
 
@@ -73,7 +73,7 @@ class Layout:
 
         count, own = self.table.count, [pieces.get(number) for number in range(self.count)]
         if self.is_shuffled:
-            own = _shuffled([dask.delayed(_by_home)(piece) for piece in own])
+            own = shuffled([dask.delayed(_by_home)(piece) for piece in own])
         elif self.moves is not None:
             back = dask.delayed(_by_home)(own.pop())
             own = [dask.delayed(Piece.joined)(own[number], _parcel(back, number)) for number in range(count)]
@@ -87,7 +87,7 @@ def as_task(value: Any) -> Any:
     return dask.delayed(value, traverse=False, pure=False)
 
 
-def _shuffled(parcels: list[Any]) -> list[Any]:
+def shuffled(parcels: list[Any]) -> list[Any]:
     """Dask moves the parcels as sealed bytes, since it would make the columns of all partitions alike."""
     import dask.dataframe as dd
 

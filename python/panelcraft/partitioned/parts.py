@@ -71,6 +71,10 @@ class Parts:
         """One pass: the call's answers, merged in a tree whose shape does not depend on who computes what."""
         with self._computing():
             tasks = list(self.tasks(call).values())
+        return self.merge(tasks)
+
+    def merge(self, tasks: list[Any]) -> Any:
+        with self._computing():
             while len(tasks) > 1:
                 tasks = [dask.delayed(merged)(*tasks[at : at + _FAN_IN]) for at in range(0, len(tasks), _FAN_IN)]
             return tasks[0].compute()

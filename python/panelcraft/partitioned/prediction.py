@@ -1,12 +1,13 @@
 """Predictions for a table that lies in partitions, as a lazy series."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from panelcraft.data.design import Design
 from panelcraft.data.formula.tree import Node
-from panelcraft.data.keys import Keys
+from panelcraft.data.keys import Keys, Timeline
 from panelcraft.data.panel import require_keys
 from panelcraft.data.partitions import PartitionedTable, UnreadKeys
 from panelcraft.data.table import Table
@@ -33,12 +34,24 @@ def predict_by_partition(
     if design.difference or looks_across_periods(nodes):
         entity = require_keys(keys, "predicting from a lag or difference").entity.name
         survey = Survey.of(table, ids, entity)
-        layout, shared = survey.layout(table, entity, [], []), shared and survey.keys(shared.unread)
+        layout, shared = survey.layout(table, entity, [], []), shared and survey.keys(shared.unread, table)
+        if shared is not None and shared.periods is not None:
+            shared = replace(shared, periods=shared.periods.on_timeline(design.timeline))
     local = Call(_predicted, Given.PIECE, predict, shared)
     lazy: pd.Series[float] = Parts.of(Source(layout, names)).series(local, "predicted")  # in truth Dask's
     return lazy
 
 
-def _predicted(piece: Piece, predict: Predict, keys: SharedKeys | None) -> Piece:
+class _PlacedKeys(Keys):
+    """On the fitted timeline already, with the new times of all partitions among its periods."""
+
+    def on_timeline(self, fitted: Timeline | None) -> Keys:
+        return self
+
+
+def _predicted(piece: Piece, predict: Predict, shared: SharedKeys | None) -> Piece:
     table = Table(piece.frame)
-    return piece.with_values(None, predict(table, None if keys is None else keys.of(table)), "predicted")
+    keys = None if shared is None else shared.of(table)
+    if keys is not None and shared is not None and shared.periods is not None:
+        keys = _PlacedKeys(keys.entity, keys.time, keys.calendar, keys.why_unordered)
+    return piece.with_values(None, predict(table, keys), "predicted")

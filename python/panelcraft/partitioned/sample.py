@@ -15,9 +15,10 @@ from panelcraft.data.formula.evaluate import PANEL_OPERATORS, Evaluator, check_n
 from panelcraft.data.formula.tree import EffectTerm, Node
 from panelcraft.data.groups import Groups
 from panelcraft.data.keys import Keys
+from panelcraft.data.mask import no_rows_left
 from panelcraft.data.panel import require_keys
 from panelcraft.data.partitions import PartitionedTable, UnreadKeys
-from panelcraft.data.sample import Inputs, Sample, SampleEffect, measured
+from panelcraft.data.sample import Inputs, Sample, SampleEffect, measured, with_cautions
 from panelcraft.data.specification import Names, Specification, cluster_terms
 from panelcraft.errors import InputError, needs_memory
 from panelcraft.partitioned.calls import Call, Given
@@ -28,6 +29,7 @@ from panelcraft.partitioned.lazy import Axis
 from panelcraft.partitioned.merging import Orders, located
 from panelcraft.partitioned.parts import Parts, Source
 from panelcraft.partitioned.pieces import category_orders
+from panelcraft.partitioned.repeats import repeats_between
 from panelcraft.partitioned.rows import PartitionedKeys, PartitionedRows
 from panelcraft.partitioned.singletons import without_singletons
 from panelcraft.partitioned.survey import Survey
@@ -68,7 +70,8 @@ def build_partitioned_sample(
     levels = with_baselines(present, Evaluator(table, None, {}))
     design = formula_design(replace(specification, keys=chosen.periods), levels, difference)
     sample, in_levels = chosen.sample(design)
-    return measured(sample, in_levels, lambda name: chosen.census.precision[name].value)
+    sample = measured(sample, in_levels, lambda name: chosen.census.precision[name].value)
+    return with_cautions(sample, chosen.doubt, keys, chosen.repeats())
 
 
 def require_builtin_functions(context: Mapping[str, Any]) -> None:
@@ -104,7 +107,7 @@ def _laid_out(
     survey = Survey.of(table, ids, names[0])
     size = survey.size + survey.rows * (8 * len(names) - 4 * len(ids))  # the other columns, and the codes
     source = Source(survey.layout(table, entity, effects, clusters), names, size)
-    shared = survey.keys(keys) if isinstance(keys, UnreadKeys) else None
+    shared = survey.keys(keys, table) if isinstance(keys, UnreadKeys) else None
     return Parts.of(source), Reading(formula, weighting, cluster, difference, shared)
 
 
@@ -122,19 +125,24 @@ class _Selection:
     local: Call
     census: Census
     dropped: Mapping[str, int]
+    doubt: str | None  # about the step
 
     @classmethod
     def complete(cls, parts: Parts, reading: Reading) -> "_Selection":
         """The rows that have every input."""
         unchecked = Call(reading.prepared, Given.PIECE, Given.NUMBER, None)
-        census = _counted(parts, unchecked, unchecked.item(0).attribute("mask.selection"))
+        inputs = unchecked.item(0)
+        census, spacing = _counted(parts, unchecked, inputs.attribute("mask.selection"), Call(reading.spacing, inputs))
+        doubt = None
+        if spacing is not None and reading.keys is not None and reading.keys.periods is not None:
+            doubt = spacing.doubt(reading.keys.periods)
         dropped = {reason: census.dropped[reason] for reason in sorted(census.dropped, key=_REASONS.index)}
         prepared = Call(reading.prepared, Given.PIECE, Given.NUMBER, census.checksums)
         local = prepared.item(0).attribute("mask.selection")
-        return cls(parts.only(census.rows), reading, prepared, local, census, dropped)._with_rows()
+        return cls(parts.only(census.rows), reading, prepared, local, census, dropped, doubt)._with_rows()
 
     def narrowed(self, local: Call, reason: str) -> "_Selection":
-        census = replace(_counted(self.parts, self.prepared, local), schema=self.census.schema)
+        census = replace(_counted(self.parts, self.prepared, local)[0], schema=self.census.schema)
         count = sum(self.census.rows.values()) - sum(census.rows.values())
         dropped = {**self.dropped, reason: self.dropped.get(reason, 0) + count}
         return replace(
@@ -144,8 +152,15 @@ class _Selection:
     def _with_rows(self) -> "_Selection":
         if not self.census.rows:
             counts = ", ".join(f"{count:,} for '{reason}'" for reason, count in self.dropped.items())
-            raise InputError(f"no rows are left: of all partitions, these were dropped: {counts}")
+            raise no_rows_left(f"of all partitions, these were dropped: {counts}", self.doubt)
         return self
+
+    def repeats(self) -> int:
+        """The rows beyond the first of each (entity, time) pair."""
+        if self.reading.keys is None or self.reading.keys.unread.time is None:
+            return 0
+        ids = {part.name: self.census.ids[part.name] for part in self.reading.keys.unread.parts}
+        return self.census.repeats + repeats_between(self.parts, self.inputs, self.local, ids)
 
     @property
     def inputs(self) -> Call:
@@ -228,14 +243,15 @@ class PartitionedSample(Sample):
         entity = self.rows.entity(reason)
         staying = Call(_without, self.chosen.inputs, self.chosen.local, entity.name, entity.labels[leaving])
         sample, _ = self.chosen.narrowed(staying, reason).sample(self.design)
-        return replace(sample, columns=replace(sample.columns, rounding=self.columns.rounding))
+        return replace(sample, columns=replace(sample.columns, rounding=self.columns.rounding), cautions=self.cautions)
 
 
-def _counted(parts: Parts, prepared: Call, selection: Call) -> Census:
-    census: Census | None = parts.total(Call(Census.of, Given.PIECE, Given.NUMBER, prepared, selection))
-    if census is None:
+def _counted(parts: Parts, prepared: Call, selection: Call, beside: Call | None = None) -> tuple[Census, Any]:
+    """With the total of another call, from the same pass."""
+    both = parts.total(Call.each([Call(Census.of, Given.PIECE, Given.NUMBER, prepared, selection), beside]))
+    if both is None:
         raise InputError(CHANGED)
-    return census
+    return both[0], both[1]
 
 
 def _column(columns: Columns, position: int) -> Any:

@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelcraft.arrays import Integers
+from panelcraft.data.fiscal_weeks import count_weeks, kinds_seen
 from panelcraft.data.groups import Groups
 from panelcraft.data.keys import Keys
 from panelcraft.data.partitions import PartitionedTable, UnreadKeys
 from panelcraft.data.table import Table
+from panelcraft.data.times import fiscal_kinds
 from panelcraft.errors import InputError
 from panelcraft.partitioned.calls import Call, Given
 from panelcraft.partitioned.groups import PARTITIONS, ROWS, is_whole, level_tally
@@ -67,12 +70,19 @@ class Survey:
         tallies = {name: level_tally(table.groups(name)) for name in ids}
         return cls(table.rows, Largest(table.rows), piece.__sizeof__(), piece.schema, tallies)
 
-    def keys(self, unread: UnreadKeys) -> SharedKeys:
+    def keys(self, unread: UnreadKeys, table: PartitionedTable) -> SharedKeys:
+        """Dates that could end fiscal periods of whole weeks take a further pass, to see who has which."""
         if unread.time is None or (column := self.schema[unread.time.name]) is None:
             return SharedKeys(unread)
         written = self.ids[column.column].in_order(category_orders(self.schema)).labels
         times = pd.Series(written) if column.categories is None else pd.Series(written).astype(column.categories)
-        return SharedKeys(unread, written, Keys.of(Groups.single(len(times)), column.column, times, unread.step))
+        is_fiscal = False
+        if (kinds := fiscal_kinds(written, unread.step)) is not None:
+            names = (unread.entity.name, column.column)
+            seen = Parts.of(Source(Layout(table), names)).total(Call(_kinds_seen, Given.PIECE, names, written, kinds))
+            is_fiscal = count_weeks(seen.values > 0)
+        periods = Keys.of(Groups.single(len(times)), column.column, times, unread.step, is_fiscal)
+        return SharedKeys(unread, written, periods)
 
     def layout(
         self, table: PartitionedTable, required: str | None, effects: Sequence[str], clusters: Sequence[str]
@@ -104,3 +114,8 @@ class Survey:
             return None
         shares = (np.cumsum(counts) - counts) / counts.sum()
         return Moves(column, tally.labels, (shares * partitions).astype(np.int64), is_shuffle=True)
+
+
+def _kinds_seen(piece: Piece, names: tuple[str, str], written: "pd.Index[Any]", kinds: Integers) -> Tally:
+    entity, time = map(Table(piece.frame).groups, names)
+    return Tally(entity.labels, kinds_seen(entity, time, kinds[located(written, time.labels)]).astype(float))

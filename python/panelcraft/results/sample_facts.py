@@ -21,6 +21,8 @@ def sample_facts(rows: Rows, data: Transformed | None = None) -> list[Fact]:
         facts.append(Fact("n_entities", "Entities", len(entity), f"{len(entity):,} ({entity.name}), {sizes} each"))
         if keys.time is not None:
             facts.append(Fact("n_periods", "Periods", len(keys.time), f"{len(keys.time):,} ({keys.time.name})"))
+        if keys.calendar is not None:
+            facts.append(Fact("step", "Step", keys.calendar.step))
     if weighting := rows.weighting:
         facts.append(Fact("weights", "Weights", vars(weighting), f"{weighting.column} ({_WEIGHTS[weighting.kind]})"))
     if data is not None and data.absorbed:

@@ -1,5 +1,6 @@
 """Which terms are lags of which variables."""
 
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from panelcraft.data.formula.encoding import Recipe
@@ -13,6 +14,12 @@ def shifted(operator: str, node: Node, periods: int = 1) -> Node:
     return (
         node if periods == 0 else Node("call", operator, (node, Node("number", str(periods), (), str(periods))), label)
     )
+
+
+def shifts_in(nodes: Iterable[Node], own_functions: Collection[str] = ()) -> set[int]:
+    """How many periods each lag, lead or difference among the nodes spans."""
+    calls = [node for node in nodes if node.kind == "call" and node.value in PANEL_OPERATORS]
+    return {abs(shift_of(node)[1]) for node in calls if node.value not in own_functions} - {0}
 
 
 def undated(node: Node) -> Node:

@@ -1,0 +1,158 @@
+"""Whether an entity's rows lie one step apart, as lags and differences take them to."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from panelcraft import _core
+from panelcraft.arrays import Integers
+from panelcraft.data.keys import Keys, Timeline
+from panelcraft.data.times import days_per_step
+from panelcraft.errors import counted, warn
+
+_SUBJECT = "lags and differences"
+_PERIODS = (  # in days, by name, and as a step
+    (365.25, "year", "Y"),
+    (91.3, "quarter", "Q"),
+    (30.4, "month", "M"),
+    (7, "week", "W"),
+    (1, "day", "D"),
+)
+# The shares of rows that may be lost at breaks which the entities have in common. Holidays take 2% to 6%, and a
+# weekend of one day 17%.
+_NOTICED, _TOLERATED = 0.01, 0.07
+
+
+@dataclass(frozen=True, eq=False)
+class Spacing:
+    """Counts over the pairs of an entity's successive rows. Those of partitions with whole entities add up."""
+
+    distances: dict[int, int]  # pairs by the steps between their rows, to three digits
+    arrivals: Integers  # pairs by the period of the later row
+    breaks: Integers  # those of them that are more than a step apart
+    neighbours: int  # pairs with no period between them that any entity has
+    entities: int
+    slower: int  # entities with four rows or more, evenly spaced and never one step apart
+    reaches: dict[int, tuple[int, int]]  # by shift, the rows far enough into their series, and those left without
+
+    @classmethod
+    def of(cls, keys: Keys, shifts: Collection[int], occupied: Integers) -> "Spacing":
+        """`occupied` has the positions of the whole panel's periods, of which these keys may hold only some."""
+        keys = keys.take(keys.identified_rows)
+        positions = keys.positions("a lag")
+        units, ordered = keys.entity.codes[keys.order], positions[keys.order]
+        periods = np.searchsorted(occupied, keys.require_calendar("a lag").positions)
+        ranks = periods[keys.require_time("a lag").codes[keys.order]]
+        follows = units[1:] == units[:-1]
+        distances, later, owners = np.diff(ordered)[follows], ranks[1:][follows], units[1:][follows]
+        is_break = distances > 1
+
+        size = len(keys.entity)
+        is_uneven = (owners[1:] == owners[:-1]) & (distances[1:] != distances[:-1])
+        is_slower = keys.entity.counts > 3
+        is_slower[owners[1:][is_uneven]] = False
+        is_slower[owners[~is_break]] = False
+
+        reaches = {1: (len(distances), int(np.count_nonzero(is_break)))}
+        if 1 not in shifts:
+            ages = ordered - ordered[np.cumsum(keys.entity.counts) - keys.entity.counts][units]
+            reaches = {}
+            for shift in shifts:
+                possible = int(np.count_nonzero(ages >= shift))
+                found = int(np.count_nonzero(_core.lagged_rows(keys.entity.core, positions, shift) >= 0))
+                reaches[shift] = (possible, possible - found)
+        return cls(
+            {1: int(np.count_nonzero(~is_break)), **_histogram(distances[is_break])},
+            np.bincount(later, minlength=len(occupied)),
+            np.bincount(later[is_break], minlength=len(occupied)),
+            int(np.count_nonzero(np.diff(ranks)[follows] == 1)),
+            size,
+            int(np.count_nonzero(is_slower)),
+            reaches,
+        )
+
+    def doubt(self, keys: Keys, subject: str = _SUBJECT, is_tolerant: bool = False) -> str | None:
+        """Why the step seems wrong and what to do, if `subject` loses more rows than scattered gaps would cost."""
+        pairs, broken = int(self.arrivals.sum()), int(self.breaks.sum())
+        if not broken or (timeline := keys.timeline) is None:
+            return None
+        # A shift may fit the data though the step does not, as lag(x, 12) does for yearly rows counted in months.
+        harmed = [
+            shift for shift, (rows, lost) in sorted(self.reaches.items()) if lost and 2 * lost * pairs >= broken * rows
+        ]
+        if not harmed:
+            return None
+        distances = np.array(sorted(self.distances))
+        counts = np.array([self.distances[distance] for distance in distances.tolist()])
+        usual = int(distances[np.searchsorted(np.cumsum(counts), pairs / 2)])
+        if usual > 1 and (4 * counts[0] < pairs or counts.max() > 1.5 * counts[0]):
+            cause = f"an entity's rows are usually {usual:,} steps apart"
+        elif common := self._common_breaks(timeline, _TOLERATED if is_tolerant or keys.is_step_given else _NOTICED):
+            cause = f"the entities' series break at the same {common:,} places, as at weekends, holidays or year ends"
+        elif 10 * self.slower >= self.entities:
+            cause = f"the rows of {counted(self.slower, 'entity', 'entities')} come at a lower frequency"
+        else:
+            return None
+        rows, lost = self.reaches[harmed[0]]
+        return (
+            f"The step is {timeline.calendar.step}, but {cause}, so {subject} find no row "
+            f"{counted(harmed[0], 'step')} before {lost:,} of the {counted(rows, 'row')} that could have one. "
+            + self._way_out(timeline, usual)
+        )
+
+    def _common_breaks(self, timeline: Timeline, share: float) -> int:
+        """The periods that follow an empty one or at which many series break, if they are most of the loss."""
+        pairs, broken = self.arrivals.sum(), self.breaks.sum()
+        follows_empty = np.diff(timeline.calendar.positions, prepend=timeline.calendar.positions[0]) > 1
+        is_crowded = (self.breaks >= 5) & (self.breaks >= min(0.8, 4 * broken / pairs) * self.arrivals)
+        lost = self.breaks[(follows_empty | is_crowded) & (self.breaks > 0)]
+        return len(lost) if len(lost) >= 3 and lost.sum() >= max(broken / 2, share * pairs) else 0
+
+    def _way_out(self, timeline: Timeline, usual: int) -> str:
+        ways = []
+        if usual > 1 and (days := days_per_step(timeline.labels, timeline.calendar)):
+            ways += [
+                f"step={step!r} if each entity has at most one row a {name}"
+                for length, name, step in _PERIODS
+                if abs(usual * days / length - 1) < 0.2
+            ]
+        if self.neighbours > self.distances[1] and 2 * self.neighbours > self.arrivals.sum():
+            ways.append("step='observed' to count only the times that occur")
+        if not ways:
+            return "Give the Panel the right step=, after dropping or recoding the times that are off its grid."
+        return f"Give the Panel {', or '.join(ways)}; or drop or recode the times that are off the grid."
+
+
+def _histogram(distances: Integers) -> dict[int, int]:
+    scale = 10 ** np.maximum(np.log10(distances).astype(np.int64) - 2, 0)
+    values, counts = np.unique(distances // scale * scale, return_counts=True)
+    return dict(zip(values.tolist(), counts.tolist(), strict=True))
+
+
+def step_doubt(
+    keys: Keys | None, shifts: Iterable[int] = (1,), subject: str = _SUBJECT, is_tolerant: bool = False
+) -> str | None:
+    """The caution for a method that looks so many steps back, if one is due. `subject` is a plural noun.
+
+    `is_tolerant` passes over holidays, as a step that the user gave does too. Keys that have no time order, or
+    repeated pairs, are left for the method itself to refuse.
+    """
+    shifts = {abs(shift) for shift in shifts} - {0}
+    if not shifts or keys is None or (timeline := keys.timeline) is None:
+        return None
+    occupied, complete = timeline.calendar.positions, keys.take(keys.identified_rows)
+    is_full = complete.entity.rows == len(complete.entity) * (int(np.ptp(occupied)) + 1)
+    if is_full or keys.repeats:
+        return None
+    return Spacing.of(complete, shifts, occupied).doubt(keys, subject, is_tolerant)
+
+
+def step_cautions(
+    keys: Keys | None, shifts: Iterable[int] = (1,), subject: str = _SUBJECT, is_tolerant: bool = False
+) -> tuple[str, ...]:
+    """As `step_doubt`, but warned, and ready for a result's notes."""
+    if (doubt := step_doubt(keys, shifts, subject, is_tolerant)) is None:
+        return ()
+    warn(doubt)
+    return (doubt,)
