@@ -26,8 +26,11 @@ constexpr auto kInterruptPeriod = std::chrono::milliseconds(50);
 
 std::atomic<int> thread_count{static_cast<int>(std::max(1u, std::thread::hardware_concurrency()))};
 std::atomic<void (*)()> interrupt_check{nullptr};
-thread_local bool is_helper = false;
+thread_local const std::atomic<bool>* team_has_failed = nullptr;  // set on helper threads alone
 thread_local bool in_team = false;
+
+// Stops a helper's task once another has failed. The first failure is the one that is reported.
+struct Abandoned {};
 
 // After an idle spell, Linux may queue a new thread behind its creator and take tens of milliseconds to move
 // it, which is longer than most passes. This moves it at once, and leaves it free to run wherever its creator
@@ -61,7 +64,7 @@ class Schedule {
 
   std::optional<Claim> claim() {
     std::unique_lock lock(mutex_);
-    changed_.wait(lock, [&] { return failure_ || next_ == tasks_ || !free_.empty(); });
+    wait(lock, [&] { return failure_ || next_ == tasks_ || !free_.empty(); });
     if (failure_ || next_ == tasks_) return std::nullopt;
     const Claim claim{next_++, free_.back()};
     free_.pop_back();
@@ -89,7 +92,21 @@ class Schedule {
   void fail(std::exception_ptr error) {
     const std::lock_guard lock(mutex_);
     if (!failure_) failure_ = error;
+    has_failed_ = true;
     changed_.notify_all();
+  }
+
+  const std::atomic<bool>& has_failed() const { return has_failed_; }
+
+  void helper_left() {
+    const std::lock_guard lock(mutex_);
+    ++helpers_left_;
+    changed_.notify_all();
+  }
+
+  void wait_for_helpers(std::size_t count) {
+    std::unique_lock lock(mutex_);
+    wait(lock, [&] { return failure_ || helpers_left_ == count; });
   }
 
   void rethrow() const {
@@ -97,7 +114,18 @@ class Schedule {
   }
 
  private:
+  template <class Condition>
+  void wait(std::unique_lock<std::mutex>& lock, const Condition& is_met) {
+    while (!changed_.wait_for(lock, kInterruptPeriod, is_met)) {
+      lock.unlock();
+      check_interrupt();
+      lock.lock();
+    }
+  }
+
   std::ptrdiff_t tasks_, next_ = 0, merged_ = 0;
+  std::size_t helpers_left_ = 0;
+  std::atomic<bool> has_failed_{false};
   std::vector<int> free_;
   std::map<std::ptrdiff_t, int> waiting_;
   std::exception_ptr failure_;
@@ -119,8 +147,12 @@ bool work_alone(bool is_alone) { return std::exchange(in_team, is_alone); }
 void set_interrupt_check(void (*check)()) { interrupt_check = check; }
 
 void check_interrupt() {
+  if (team_has_failed) {
+    if (*team_has_failed) throw Abandoned{};
+    return;
+  }
   const auto check = interrupt_check.load();
-  if (is_helper || !check) return;
+  if (!check) return;
   thread_local auto last = std::chrono::steady_clock::now();
   const auto now = std::chrono::steady_clock::now();
   if (now - last < kInterruptPeriod) return;
@@ -138,23 +170,25 @@ void Team::run(const Task& compute) const { run(compute, nullptr); }
 
 void Team::run(const Task& compute, const Task& merge) const {
   Schedule schedule(tasks_, slots_);
+  std::vector<std::thread> helpers;
   const auto work = [&](bool helps) {
     const bool was_in_team = in_team;
     in_team = was_in_team || threads_ > 1;
-    if (helps) is_helper = true;
+    if (helps) team_has_failed = &schedule.has_failed();
     try {
       while (const auto claim = schedule.claim()) {
         check_interrupt();
         compute(claim->task, claim->slot);
         schedule.finish(*claim, merge);
       }
+      if (!helps) schedule.wait_for_helpers(helpers.size());
     } catch (...) {
       schedule.fail(std::current_exception());
     }
     in_team = was_in_team;
+    if (helps) schedule.helper_left();
   };
 
-  std::vector<std::thread> helpers;
   helpers.reserve(threads_ - 1);
   try {
     while (int(helpers.size()) + 1 < threads_) move_off_this_core(helpers.emplace_back(work, true));

@@ -1,9 +1,12 @@
 // Usage: check_core [--save FILE | --compare FILE]. The file carries one build's numbers to another.
 #include <algorithm>
+#include <atomic>
+#include <chrono>
 #include <cmath>
 #include <cstdlib>
 #include <fstream>
 #include <iostream>
+#include <thread>
 #include <utility>
 
 #include "check.hpp"
@@ -82,6 +85,35 @@ void check_dispatch(const std::string& used) {
   }
 }
 
+// The caller runs out of tasks while its helper is in a long one, and only then does the interrupt come.
+void check_interruption() {
+  struct Interrupt {};
+  static bool is_pending = false;
+  const auto caller = std::this_thread::get_id();
+  const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(60);
+  std::atomic<bool> has_started{false}, has_finished{false};
+  set_threads(2);
+  set_interrupt_check([] {
+    if (is_pending) throw Interrupt{};
+  });
+  try {
+    Team(2, 1e9).run([&](std::ptrdiff_t, int) {
+      if (std::this_thread::get_id() == caller) {
+        while (!has_started) std::this_thread::yield();
+        is_pending = true;
+        return;
+      }
+      has_started = true;
+      while (std::chrono::steady_clock::now() < deadline) check_interrupt();
+      has_finished = true;
+    });
+    fail("an interrupt", "was not seen while waiting for a helper");
+  } catch (const Interrupt&) {
+    if (has_finished) fail("an interrupt", "did not stop a helper's task");
+  }
+  set_interrupt_check(nullptr);
+}
+
 }  // namespace
 
 void record(const std::string& name, const Matrix& values) {
@@ -108,6 +140,7 @@ int main(int count, char** arguments) {
     return 2;
   }
   check_dispatch(variant);
+  check_interruption();
   const Results alone = run(1), threaded = run(3);
   for (std::size_t i = 0; i < alone.size(); ++i) {
     compare(alone[i].first + " on three threads", threaded.at(i).second, alone[i].second, 0);
