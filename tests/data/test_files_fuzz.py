@@ -82,3 +82,5 @@ def test_damaged_files(tmp_path, form, draws=60):
             assert len(pc.read(path, "id", "t")) > 0
             refused -= 1
     assert refused
+    path.write_bytes(sound.getvalue())
+    assert list(pc.read(path, "id", "t").frame.x) == list(frame.x)

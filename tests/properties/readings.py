@@ -1,16 +1,16 @@
 """Every number that a result gives, in a form that can be compared."""
 
-import contextlib
 import dataclasses
 import json
 import numbers
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 
 import panelcraft as pc
+from properties.refusals import refuses
 
 # What a result computes on request, with its arguments.
 METHODS = {
@@ -28,6 +28,8 @@ UNIT_FREE = {"tstats", "pvalues", "stat", "stats", "pvalue", "nobs", "df_resid",
 UNIT_FREE |= {"fit", "tests", "dependence", *METHODS} - {"long_run"}  # these lead to more results
 HEADLINE = {"params", "std_errors", "stat", "pvalue", "pvalues", "table", "fit"}
 DRAWN = {"pvalue", "pvalues"}
+# Only some methods of VaryingCoefficients have these, and test_results.py checks which. No other member may refuse.
+OF_SOME_METHODS = {"period_deviations", "period_std_errors", "predicted_unit_params"}
 _PATH_OF_A_SOLVER = {"notes", "duality_gap", "duality_gaps", "loglik_path", "iterations"}  # rounding may change it
 
 
@@ -52,15 +54,35 @@ def readings(value, only=None, path=""):
     return {key: own for name, part in parts.items() for key, own in readings(part, only, f"{path}.{name}").items()}
 
 
-def _attributes(result, only):
-    found = {}
+def members(result, only=None):
+    """The names of its public attributes, and of those methods that are read."""
     for name in sorted(dir(result) if only is None else only):
         is_method = callable(getattr(type(result), name, None))
         if name.startswith("_") or name in _PATH_OF_A_SOLVER or (is_method and name not in METHODS):
             continue
         if hasattr(type(result), name) or name in vars(result):
-            with contextlib.suppress(pc.PanelcraftError):
-                found[name] = getattr(result, name)(*METHODS[name]) if is_method else getattr(result, name)
+            yield name
+
+
+def member(result, name):
+    found = getattr(result, name)
+    return found(*METHODS[name]) if callable(getattr(type(result), name, None)) else found
+
+
+def refused_members(situation, case, result, only=None):
+    """Those that the table of refusals lists, each of which is seen to refuse."""
+    names = members(result, only)
+    return {name for name in names if refuses(situation, f"{case.name}:{name}", partial(member, result, name))}
+
+
+def _attributes(result, only):
+    found = {}
+    for name in members(result, only):
+        try:
+            found[name] = member(result, name)
+        except pc.InputError:
+            if name not in OF_SOME_METHODS:
+                raise
     return found
 
 
@@ -85,14 +107,6 @@ def printed(result):
     summary = result.summary()
     assert summary.strip()
     return json.loads(summary.to_json())
-
-
-def attempt(case, *arguments, **options):
-    """The result, or None for a refusal."""
-    try:
-        return case(*arguments, **options)
-    except pc.PanelcraftError:
-        return None
 
 
 @cache

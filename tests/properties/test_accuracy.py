@@ -7,6 +7,7 @@ import numpy as np
 import panelcraft as pc
 from properties.catalogue import MEASURED, cases
 from properties.readings import UNIT_FREE, assert_same, baseline, readings
+from properties.refusals import outcome
 
 
 def about_slopes(result):
@@ -43,9 +44,7 @@ def test_near_collinearity_is_accurate_or_refused(case):
     frame = case.frame()
     noise = np.random.default_rng(5).integers(-200, 200, len(frame)) / 64
     expected = case(frame.assign(extra=noise), "extra").tidy().filter(like="x2", axis=0)
-    try:
-        result = case(frame.assign(extra=frame.x1 + noise / 2**27), "extra")
-    except pc.PanelcraftError as error:
-        assert "collinear" in str(error) or isinstance(error, pc.ConvergenceError)
-    else:
+    near = frame.assign(extra=frame.x1 + noise / 2**27)
+    result = outcome("nearly-collinear", case.name, lambda: case(near, "extra"))
+    if result is not None:
         assert_same(readings(dict(result.tidy().loc[expected.index].items())), readings(dict(expected.items())), 1e-5)

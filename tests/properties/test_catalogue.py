@@ -2,6 +2,7 @@ import inspect
 
 import panelcraft as pc
 from properties.catalogue import CASES
+from properties.refusals import TABLE, is_listed
 
 # Public names that estimate and test nothing on data.
 OTHERS = {
@@ -26,6 +27,11 @@ def test_every_weighting_option_is_tried():
         # In differences, a repeated row has no period of its own.
         untried = {"FirstDifference", "LongDifference", "compare_differences"} if option == "frequency" else set()
         assert taking - untried <= {case.public for case in CASES if option in case.traits}
+
+
+def test_the_table_of_refusals_names_real_cases():
+    listed = {name.split(":")[0] for causes in TABLE.values() for names in causes.values() for name in names.split()}
+    assert not [pattern for pattern in listed if not any(is_listed(case.name, pattern) for case in CASES)]
 
 
 def _options(public):

@@ -1,4 +1,4 @@
-"""Data that cannot carry the method give a refusal, or numbers that the data still determine."""
+"""Data that cannot carry the method give the refusal in refusals.toml, or numbers that they still determine."""
 
 from functools import cache
 
@@ -7,7 +7,8 @@ import pytest
 
 import panelcraft as pc
 from properties.catalogue import MEASURED, cases, frame_of, rescaled
-from properties.readings import UNIT_FREE, assert_same, attempt, baseline, printed, readings, usual
+from properties.readings import UNIT_FREE, assert_same, baseline, printed, readings, refused_members, usual
+from properties.refusals import outcome
 
 
 def clones(frame):
@@ -30,27 +31,33 @@ def degenerate(source, shape):
     return SHAPES[shape](frame_of(source))
 
 
-def assert_determined(case, frame, *more_terms):
+def assert_determined(situation, case, frame, *more_terms):
     """A number made of rounding errors changes with the rows' order and the columns' units."""
-    result = attempt(case, frame, *more_terms)
+    result = outcome(situation, case.name, lambda: case(frame, *more_terms))
     if result is None:
         return
     printed(result)
-    if "table" not in case.traits:
+    if "table" in case.traits:
+        is_undefined = (case.name, situation) == ("kernel.regression", "one-period")  # a plane through two points
+        assert all((np.isnan(values) == is_undefined).all() for values in readings(result).values())
+    else:
         again = case(rescaled(frame[::-1], np.linspace(1.1, 3.7, len(MEASURED))), *more_terms)
-        assert_same(readings(again, UNIT_FREE), readings(result, UNIT_FREE), 1e-6)
+        names = UNIT_FREE - refused_members(situation, case, result, UNIT_FREE)
+        refused_members(situation, case, again, UNIT_FREE)
+        assert_same(readings(again, names), readings(result, names), 1e-6)
 
 
 @cases()
 @pytest.mark.parametrize("shape", SHAPES)
 def test_degenerate_shapes(case, shape):
-    assert_determined(case, degenerate(case.shape, shape))
+    assert_determined(shape, case, degenerate(case.shape, shape))
 
 
 @cases(having="absorbs", lacking="selects")
 def test_an_outcome_that_is_constant_within_entities_tests_no_slope(case):
     frame = case.frame()
-    if (result := attempt(case, frame.assign(y=frame.fixed / 3))) is not None:
+    result = outcome("outcome-constant-within-entities", case.name, lambda: case(frame.assign(y=frame.fixed / 3)))
+    if result is not None:
         assert result.pvalues[["x1", "x2"]].isna().all()
 
 
@@ -81,33 +88,29 @@ def test_more_regressors_than_rows(case):
     frame = case.frame()
     frame = frame[(frame.unit < 2) & (frame.year < 2005)]
     extra = {f"e{j}": column for j, column in enumerate(np.random.default_rng(0).standard_normal((12, len(frame))))}
-    if case.public in ("Lasso", "within"):
-        assert_determined(case, frame.assign(**extra), *extra)
-    else:
-        assert attempt(case, frame.assign(**extra), *extra) is None
+    assert_determined("more-regressors-than-rows", case, frame.assign(**extra), *extra)
 
 
 @cases()
 def test_no_rows_and_unusable_columns_are_refused(case):
     frame = case.frame()
     for name in ("y", *case.terms[:1]) if case.public != "kernel.density" else ("x1",):
-        for values in (np.nan, frame[name].mask(frame.index == 9, -np.inf), "1,5"):
-            with pytest.raises(pc.InputError):
+        infinite = frame[name].mask(frame.index == 9, -np.inf)
+        for values, cause in [(np.nan, "missing"), (infinite, "infinite"), ("1,5", "text|numbers|numeric")]:
+            with pytest.raises(pc.InputError, match=cause):
                 case(frame.assign(**{name: values}))
-    with pytest.raises(pc.InputError):
+    with pytest.raises(pc.InputError, match=r"no rows|empty"):
         case(frame[:0])
 
 
 @cases(having="regressors", lacking="table")
-@pytest.mark.parametrize("kind", ["duplicate", "32-bit duplicate", "spanned"])
+@pytest.mark.parametrize("kind", ["duplicate", "32-bit-duplicate", "spanned"])
 def test_a_redundant_regressor_is_named_and_changes_nothing(case, kind):
     frame = case.frame()
     spanned = 1e6 + frame.fixed / 3 if "absorbs" in case.traits else 0.1
     frame["extra"] = spanned if kind == "spanned" else (frame.x1 / 3).astype("float32" if "32" in kind else float)
-    try:
-        result = case(frame, "extra")
-    except pc.PanelcraftError as error:
-        assert "extra" in str(error) or "collinear" in str(error)
+    result = outcome(kind, case.name, lambda: case(frame, "extra"))
+    if result is None:
         return
     if case.public == "Lasso":  # it keeps every term, and may share a coefficient between equal ones
         assert_same(readings(result.fitted), readings(baseline(case)[0].fitted), 1e-6)

@@ -6,13 +6,11 @@ import pytest
 
 import panelcraft as pc
 from properties.catalogue import cases
-from properties.readings import UNIT_FREE, assert_same, attempt, printed, readings
+from properties.readings import UNIT_FREE, assert_same, printed, readings
 
 
-def assert_same_or_both_refused(actual, expected):
-    assert (actual is None) == (expected is None)
-    if expected is not None:
-        assert_same(readings(actual, UNIT_FREE), readings(expected, UNIT_FREE), 1e-9)
+def assert_same_tests(actual, expected):
+    assert_same(readings(actual, UNIT_FREE), readings(expected, UNIT_FREE), 1e-9)
 
 
 @cases(lacking="table")
@@ -23,11 +21,14 @@ def test_missing_values_equal_absent_rows(case):
     holed.loc[holes[-1], "unit"], holed.loc[holes[1], "year"] = pd.NA, np.nan
     # A lag may read the other columns of a row that lacks one.
     holed.loc[holes[0], ["y", "x1", "x2"] if "lags" in case.traits else "y"] = np.nan
-    result = attempt(case, holed)
-    assert_same_or_both_refused(result, attempt(case, frame.drop(holes)))
-    is_refused = "balanced" in case.traits and frame.unit.nunique() > 3
-    assert (result is None) == is_refused
-    if result is not None and "fit" in case.traits and "lags" not in case.traits:
+    if "balanced" in case.traits and frame.unit.nunique() > 3:
+        for data in (holed, frame.drop(holes)):
+            with pytest.raises(pc.InputError, match="balanced"):
+                case(data)
+        return
+    result = case(holed)
+    assert_same_tests(result, case(frame.drop(holes)))
+    if "fit" in case.traits and "lags" not in case.traits:
         assert result.dropped.rows["missing"] == holes.nunique()
 
 
@@ -51,16 +52,19 @@ def test_arrays_refuse_missing_values(case, value):
 def test_a_period_that_no_entity_has_is_a_gap(case):
     frame = case.frame()
     later = frame.year > 2004
-    result = attempt(case, frame.assign(year=frame.year + 50 * later))
+    broken = frame.assign(year=frame.year + 50 * later)
     if "series" in case.traits:
-        assert result is None
-    elif "halves" not in case.traits:
+        with pytest.raises(pc.InputError, match="gap"):
+            case(broken)
+        return
+    result = case(broken)
+    if "halves" not in case.traits:
         # Nothing reaches across the gap, so it does not matter how wide it is.
-        assert_same_or_both_refused(result, case(frame.assign(year=frame.year + 90 * later)))
+        assert_same_tests(result, case(frame.assign(year=frame.year + 90 * later)))
         with pytest.raises(AssertionError):
-            assert_same_or_both_refused(result, case(frame))
+            assert_same_tests(result, case(frame))
     else:
-        assert_same_or_both_refused(result, case(frame))
+        assert_same_tests(result, case(frame))
 
 
 @cases(having="unique")

@@ -1,6 +1,5 @@
 """A result stands on its own: apart from the caller's data, in another process, and on new rows."""
 
-import contextlib
 import pickle
 import subprocess
 import sys
@@ -12,20 +11,40 @@ import pytest
 
 import panelcraft as pc
 from properties.catalogue import CASES, cases
-from properties.readings import HEADLINE, assert_same, baseline, printed, readings, usual
+from properties.readings import (
+    HEADLINE,
+    OF_SOME_METHODS,
+    assert_same,
+    baseline,
+    member,
+    members,
+    printed,
+    readings,
+    refused_members,
+    usual,
+)
+from properties.refusals import outcome
 
 
-def later_work(result):
+def later_work(case, result):
     """What a fit computes from the rows that it holds."""
-    found = {}
-    for name, work in {
+    if not isinstance(result, pc.Result):
+        return {}
+    jobs = {
         "bootstrap": lambda: result.bootstrap(3, seed=1).draws,
         "cluster": lambda: result.with_cov("cluster").cov,
         "dependence": lambda: pc.cross_dependence(result),
-    }.items():
-        with contextlib.suppress(pc.PanelcraftError):
-            found[name] = work() if isinstance(result, pc.Result) else None
-    return readings(found)
+    }
+    return readings({name: outcome("later-work", f"{case.name}:{name}", work) for name, work in jobs.items()})
+
+
+@cases(having="fit")
+def test_only_the_listed_members_refuse(case):
+    result = baseline(case)[0]
+    refused = refused_members("usual", case, result)
+    assert refused <= OF_SOME_METHODS
+    for name in set(members(result, OF_SOME_METHODS)) - refused:
+        assert np.isfinite(member(result, name).to_numpy()).all()
 
 
 def scribble(value):
@@ -48,12 +67,12 @@ def test_editing_the_data_or_the_outputs_changes_nothing(case):
     result = case(pd.DataFrame(arrays, copy=False))
     for array in arrays.values():
         array[:] = np.roll(array, 11)
-    for name in dir(result) if hasattr(result, "summary") else ():
-        if not name.startswith("_"):
-            with contextlib.suppress(pc.PanelcraftError):
+    if hasattr(result, "summary"):
+        for name in sorted(set(dir(result)) - refused_members("usual", case, result)):
+            if not name.startswith("_"):
                 scribble(getattr(result, name))
     plain, expected = baseline(case)
-    assert_same(readings(result) | later_work(result), expected | later_work(plain))
+    assert_same(readings(result) | later_work(case, result), expected | later_work(case, plain))
     assert printed(result) == printed(plain)
 
 

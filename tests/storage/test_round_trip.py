@@ -17,6 +17,14 @@ from support import close, endogenous_frame, panel_of, polars, simulate
 
 BY_ROW = {"resid", "fitted", "controls", "control_functions", "density_ratios", "trimmed"}
 NEEDS_ROWS = BY_ROW | {"bootstrap", "with_cov", "first_stages", "post_lasso"}
+# What a result refuses even before it is saved.
+UNAVAILABLE = {
+    "chi_squared": {"pooled", "fixed", "between", "differences", "random", "mundlak", "taylor", "2sls", "gmm"},
+    "period_deviations": {"varying"},
+    "period_std_errors": {"varying"},
+    "reduced_form": {"system"},
+    "difference_in_hansen": {"dynamic"},
+}
 
 
 @pytest.fixture
@@ -71,12 +79,13 @@ def test_every_member_survives(kind, reloaded):
     assert loaded.summary().to_json() == result.summary().to_json()
     assert reloaded(loaded).summary() == result.summary()
     for name in members(result):
-        found = answer(loaded, name)
+        found, expected = answer(loaded, name), answer(result, name)
+        assert isinstance(expected, pc.InputError) == (kind in UNAVAILABLE.get(name, ())), name
         if name in NEEDS_ROWS and isinstance(found, pc.InputError):
-            assert "save()" in str(found) or str(found) == str(answer(result, name))
+            assert "save()" in str(found)
         else:
             assert name not in BY_ROW
-            assert_same(found, answer(result, name))
+            assert_same(found, expected)
     if kind in new_rows():
         assert loaded.predict(new_rows()[kind]).equals(result.predict(new_rows()[kind]))
 
