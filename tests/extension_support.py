@@ -136,6 +136,8 @@ def _calls_that_those_lack():
     deviations.score_sums(np.ones(2), a, weights)
     _core.factorize_text(*_core.joined_text(np.array(["b", "a longer one", "b"], dtype=object)))
 
+    _core.cluster_leverage(x, a, weights, 0.5, x, ([(a, weights)], [(b, weights)], np.eye(3)))
+
     points = rng.standard_normal((rows, 2))
     _core.smooth(points, weights, points, points[:5], 0, np.ones(2), 1e-6, False, "tree", True)
 

@@ -27,7 +27,7 @@ FREE_ROWS = {
     "solve_parts 4",  # its table is padded
 }
 FREE_COLUMNS = {
-    *("SeriesPanel 0", "DynamicMoments 0", "DynamicMoments 1", "Instruments 6", "cluster_leverage 5", "multiply 1"),
+    *("SeriesPanel 0", "DynamicMoments 0", "DynamicMoments 1", "Instruments 6", "multiply 1"),
     *("retriangulate 0", "squared_row_norms 1", "smooth 2"),
 }
 ANY_INTEGER = {

@@ -32,6 +32,21 @@ struct OwnedDeviations {
   Doubles table;
 };
 
+using SparseArgument = std::tuple<std::vector<ComponentArgument>, std::vector<ComponentArgument>, Doubles>;
+
+SparseEffects sparse_effects_from(const SparseArgument& argument, Index rows) {
+  const auto& [inside, others, table] = argument;
+  const auto inverse = table_of(table);
+  SparseEffects effects{components_from(inside), components_from(others), inverse.data()};
+  require(!others.empty() && inverse.rows() == inverse.cols(), "the inverse has the wrong shape");
+  for (const Component& component : effects.inside)
+    require(component.groups.rows == rows, "the codes and columns differ in length");
+  for (const Component& component : effects.others)
+    require(component.groups.rows == rows && component.groups.levels == inverse.rows(),
+            "the effects do not fit their inverse");
+  return effects;
+}
+
 }  // namespace
 
 void register_linear(py::module_& module) {
@@ -156,18 +171,20 @@ void register_linear(py::module_& module) {
                           std::move(found.directions));
   });
 
-  module.def("cluster_leverage", [](const OwnedColumns& basis, const OwnedGrouping& clusters,
-                                    const OptionalDoubles& weights, double power, const OwnedColumns& values,
-                                    const Matrix& contrasts, bool whole_own) {
-    const double* factors = vector_of(weights, basis.view.rows);
-    ColumnMajor adjusted({values.view.rows, values.view.size()});
-    double* out = adjusted.mutable_data();
-    auto found = without_gil([&] {
-      return cluster_leverage(basis.view, clusters.view, factors, power, values.view, out, contrasts,
-                              whole_own);
-    });
-    return py::make_tuple(adjusted, std::move(found.linked), std::move(found.own), std::move(found.alone));
-  });
+  module.def("cluster_leverage",
+             [](const OwnedColumns& basis, const OwnedGrouping& clusters, const OptionalDoubles& weights,
+                double power, const OwnedColumns& values, const std::optional<SparseArgument>& sparse) {
+               const double* factors = vector_of(weights, basis.view.rows);
+               std::optional<SparseEffects> effects;
+               if (sparse) effects = sparse_effects_from(*sparse, basis.view.rows);
+               ColumnMajor adjusted({values.view.rows, values.view.size()});
+               double* out = adjusted.mutable_data();
+               Vector alone = without_gil([&] {
+                 return cluster_leverage(basis.view, effects ? &*effects : nullptr, clusters.view, factors,
+                                         power, values.view, out);
+               });
+               return py::make_tuple(adjusted, std::move(alone));
+             });
 
   module.def("k_class", [](const Matrix& r, Index exogenous, Index instruments, double kappa) {
     sizes_from(std::array{exogenous, instruments});

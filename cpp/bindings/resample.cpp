@@ -62,7 +62,7 @@ void register_resample(py::module_& module) {
         return py::make_tuple(units_of(draw, scheme.size), to_array(draw.multipliers));
       });
 
-  py::class_<Statistic>(module, "Statistic");
+  py::class_<Statistic>(module, "Statistic").def("width", &Statistic::width);
   py::class_<Callback, Statistic>(module, "Callback").def(py::init<py::function, Index>());
 
   using Set = std::tuple<Matrix, Matrix, std::vector<Matrix>, Matrix>;
@@ -76,13 +76,13 @@ void register_resample(py::module_& module) {
       }));
 
   py::class_<SummaryFit, Statistic>(module, "SummaryFit")
-      .def(py::init([](const Doubles& grams, std::array<Index, 3> sizes, Matrix triangle, Matrix contrasts,
+      .def(py::init([](const Doubles& table, std::array<Index, 3> sizes, Matrix triangle, Matrix contrasts,
                        const std::string& errors, const std::string& rule, double kappa, double alpha,
-                       Vector rows, Vector free_rows) {
+                       Vector rows, Vector free_rows, const std::vector<Index>& counts) {
         const auto chosen = named<SummaryModel::Kappa>(rule, {"given", "liml", "nagar"});
         const auto wanted = named<SummaryModel::Errors>(errors, {"none", "variances", "covariance"});
         sizes_from(sizes);
-        return SummaryFit(table_of(grams),
+        return SummaryFit(table_of(table), sizes_from(counts),
                           {sizes[0], sizes[1], sizes[2], std::move(triangle), std::move(contrasts), wanted,
                            chosen, kappa, alpha, std::move(rows), std::move(free_rows)});
       }));

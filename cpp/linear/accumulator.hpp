@@ -5,6 +5,7 @@
 #include "groups/deviations.hpp"
 #include "simd/kernels.hpp"
 #include "support/memory.hpp"
+#include "support/parallel.hpp"
 
 namespace panelcraft {
 
@@ -27,6 +28,7 @@ class Accumulator {
   template <class Rows>
   void fold(const Rows& rows) {
     for (Index begin = 0; begin < rows.rows(); begin += kTileRows) {
+      if (r.cols() > 64) check_interrupt();
       const Index count = std::min(kTileRows, rows.rows() - begin);
       for (Index j = 0; j < r.cols(); ++j) {
         Eigen::Map<Vector>(column(j), count) = rows.col(j).segment(begin, count);

@@ -1,24 +1,24 @@
-// Functions of each cluster's block of the hat matrix, H_gg = U_g U_g', without forming a block larger than U
-// is wide.
+// Powers of I - H_gg, where H_gg is a cluster's block of the hat matrix, without forming that block.
 #pragma once
+
+#include <vector>
 
 #include "support/columns.hpp"
 
 namespace panelcraft {
 
-// The inverses are pseudo-inverses: directions that one cluster alone determines have an eigenvalue of one.
-struct ClusterLeverage {
-  RowMatrix linked;  // by cluster and contrast l: U_g'(I - H_gg)^(-1/2) U_g l, as clusters x (contrasts x U's
-                     // columns)
-  RowMatrix
-      own;  // l_s'U_g'U_g l_t without those directions, as clusters x (contrasts x contrasts) or its diagonal
-  Vector alone;  // by contrast: its squared length in those directions
+// Effects as sparse columns, on rows that are scaled by the root of their weight. The components of each list
+// number their levels together.
+struct SparseEffects {
+  std::vector<Component> inside;  // Q: orthonormal columns, each within one cluster
+  std::vector<Component> others;  // D
+  const double* inverse;          // P: a generalised inverse of D'M D, for M = I - Q Q'
 };
 
-// `basis` is U, with U'W U = I. Writes (I - H_gg)^-power times each of the `values` to the column-major
-// `adjusted`.
-ClusterLeverage cluster_leverage(const Columns& basis, const Grouping& clusters, const double* weights,
-                                 double power, const Columns& values, double* adjusted,
-                                 const Matrix& contrasts, bool whole_own);
+// Writes (I - H_gg)^-power times each of the `values` to the column-major `adjusted`. H is U U', plus
+// M D P D'M if there are `effects`; `basis` is U, with U'W U = I. The inverse is a pseudo-inverse: directions
+// that one cluster alone determines have an eigenvalue of one. Returns each column's squared length in them.
+Vector cluster_leverage(const Columns& basis, const SparseEffects* effects, const Grouping& clusters,
+                        const double* weights, double power, const Columns& values, double* adjusted);
 
 }  // namespace panelcraft

@@ -4,24 +4,46 @@
 
 #include "linear/qr.hpp"
 #include "simd/kernels.hpp"
+#include "support/parallel.hpp"
 
 namespace panelcraft {
+namespace {
 
-Matrix product(const MatrixView& a, const MatrixView& b) { return a * b; }
+// A large product is formed a few columns at a time, so that it can be interrupted.
+template <class Left>
+Matrix multiply(const Left& a, const MatrixView& b) {
+  constexpr double kUninterruptedWork = 2e8;
+  if (double(a.size()) * double(b.cols()) <= kUninterruptedWork) return a * b;
+  const Index width = std::max<Index>(8, Index(kUninterruptedWork / double(a.size())));
+  Matrix result(a.rows(), b.cols());
+  for (Index first = 0; first < b.cols(); first += width) {
+    check_interrupt();
+    const Index count = std::min(width, b.cols() - first);
+    result.middleCols(first, count).noalias() = a * b.middleCols(first, count);
+  }
+  return result;
+}
 
-Matrix cross(const MatrixView& a, const MatrixView& b) { return a.transpose() * b; }
+}  // namespace
+
+Matrix product(const MatrixView& a, const MatrixView& b) { return multiply(a, b); }
+
+Matrix cross(const MatrixView& a, const MatrixView& b) { return multiply(a.transpose(), b); }
 
 Spectrum symmetric_spectrum(const MatrixView& a) {
-  if (!a.size() || !a.allFinite())
-    return {Vector::Constant(a.rows(), kNaN), Matrix::Constant(a.rows(), a.rows(), kNaN)};
-  const Eigen::SelfAdjointEigenSolver<Matrix> solver{Matrix(a)};
-  return {solver.eigenvalues().reverse(), solver.eigenvectors().rowwise().reverse()};
+  if (a.size() && a.allFinite()) {
+    const Eigen::SelfAdjointEigenSolver<Matrix> solver{Matrix(a)};
+    if (solver.info() == Eigen::Success)
+      return {solver.eigenvalues().reverse(), solver.eigenvectors().rowwise().reverse()};
+  }
+  return {Vector::Constant(a.rows(), kNaN), Matrix::Constant(a.rows(), a.rows(), kNaN)};
 }
 
 std::optional<PositiveDefinite> PositiveDefinite::of(Matrix a) {
   constexpr double kSingular = 1e-13;
   const auto dot = simd::kernels().dot;
   for (Index j = 0; j < a.cols(); ++j) {
+    if (j % 32 == 31) check_interrupt();
     double* own = a.col(j).data();
     const double pivot = own[j] - dot(own, own, j);
     if (!(pivot > kSingular * own[j])) return std::nullopt;

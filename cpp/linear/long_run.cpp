@@ -25,9 +25,9 @@ Matrix bartlett_sum(const Columns& scores, const Grouping& entities, const std::
     partials[slot].setZero();
     const Index last = std::min(scores.rows, (task + 1) * kChunkRows);
     for (Index begin = task * kChunkRows; begin < last; begin += kTileRows) {
-      check_interrupt();
       const Index count = std::min(kTileRows, last - begin);
       for (Index i = 0; i < count; ++i) {
+        if (i == 0 || lags > kTileRows) check_interrupt();
         const Code row = order.rows[begin + i];
         for (Index j = 0; j < width; ++j) smoothed(i, j) = (current(i, j) = scores[j][row]) / 2;
         for (Index at = begin + i - 1; at >= order.starts[entities.codes[row]]; --at) {
@@ -38,6 +38,7 @@ Matrix bartlett_sum(const Columns& scores, const Grouping& entities, const std::
         }
       }
       for (Index b = 0; b < width; ++b) {
+        if (b % 64 == 63) check_interrupt();
         for (Index a = 0; a < width; ++a)
           partials[slot](a, b) += kernels.dot(&current(0, a), &smoothed(0, b), count);
       }

@@ -21,7 +21,7 @@ Matrix triangular_factor(const Columns& x, const double* weights, const Fitted& 
     TileReader reader(x, fitted, partial.column(0));
     const Index last = std::min(x.rows, (task + 1) * chunk);
     for (Index begin = task * chunk; begin < last; begin += kTileRows) {
-      if (begin / kTileRows % 16 == 15) check_interrupt();
+      if (begin / kTileRows % 16 == 15 || columns > 64) check_interrupt();
       const Index count = std::min(kTileRows, last - begin);
       const double* const* values = reader.read(begin, count);
       for (Index j = 0; j < columns; ++j) {
@@ -90,6 +90,7 @@ Matrix invert_triangle(const Matrix& r) {
   require(r.rows() == r.cols(), "the triangle must be square");
   Matrix inverse = Matrix::Identity(r.rows(), r.rows());
   for (Index j = 0; j < r.cols(); ++j) {
+    if (j % 64 == 63) check_interrupt();
     r.topLeftCorner(j + 1, j + 1).triangularView<Eigen::Upper>().solveInPlace(inverse.col(j).head(j + 1));
   }
   return inverse;

@@ -4,12 +4,15 @@
 
 #include "linear/qr.hpp"
 #include "simd/kernels.hpp"
+#include "support/parallel.hpp"
 
 namespace panelcraft {
 namespace {
 
 // Ten times the data's precision, for the errors of the columns that were taken out.
 constexpr double kVanished = (10 * kDataPrecision) * (10 * kDataPrecision);
+
+constexpr double kUninterruptedWork = 1e6;
 
 }  // namespace
 
@@ -29,7 +32,14 @@ void Sweep::run(Index regressors) {
   triangle_.resize(regressors * columns_);
   floors_.resize(columns_);
   for (Index j = 0; j < columns_; ++j) floors_[j] = kVanished * squares(j);
-  simd::kernels().sweep(data(0), columns_, regressors, height_, floors_.data(), triangle_.data());
+  const auto sweep = simd::kernels().sweep;
+  if (double(height_) * double(columns_) * double(regressors) < kUninterruptedWork)
+    return sweep(data(0), columns_, regressors, height_, floors_.data(), triangle_.data());
+  std::fill(triangle_.begin(), triangle_.end(), 0.0);
+  for (Index j = 0; j < regressors; ++j) {  // the same arithmetic, one regressor at a time
+    check_interrupt();
+    sweep(data(j), columns_ - j, 1, height_, floors_.data() + j, triangle_.data() + j * columns_ + j);
+  }
 }
 
 Index Sweep::rank(Index first, Index last) const {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "groups/grams.hpp"
 #include "linear/k_class.hpp"
@@ -38,6 +39,7 @@ class SummaryFit::Worker : public Evaluator {
         root_(size_, size_),
         triangle_(size_, size_),
         storage_(kStride * (2 * kBatch + (kTogether + 1) * size_ + kTogether)),
+        formed_(statistic.starts_.empty() ? 0 : kTile * statistic.entries_),
         sources_(statistic.entries_),
         fits_(kBatch, {Vector::Zero(size_), Matrix(size_, model_.contrasts.rows()), Matrix(size_, size_)}) {
     double* next = storage_.data();
@@ -56,6 +58,7 @@ class SummaryFit::Worker : public Evaluator {
       add_grams(first, load_weights(draws, count, first), count);
     }
     for (Index d = 0; d < count; ++d) {
+      if (size_ > 64) check_interrupt();
       fits_[d].meat.setZero();
       fits_[d].is_solved = solve(draws[d], grams_.col(d), fits_[d], out + d * data_.width());
     }
@@ -72,23 +75,30 @@ class SummaryFit::Worker : public Evaluator {
  private:
   using Tile = Eigen::Map<Eigen::ArrayXd, Eigen::Aligned64>;
 
+  const double* tile(Index first) {
+    if (data_.starts_.empty()) return data_.tiles_.data() + first * data_.entries_;
+    if (std::exchange(formed_first_, first) != first) data_.form_tile(first, formed_.data());
+    return formed_.data();
+  }
+
   void leave_out(Index cluster, Index draw) {
-    const double* own = data_.entry(cluster / kTile * kTile, 0, 0) + cluster % kTile;
+    const double* own = tile(cluster / kTile * kTile) + cluster % kTile;
     for (Index e = 0; e < data_.entries_; ++e) grams_(e, draw) = data_.total_[e] - own[e * kTile];
   }
 
   // Returns the tile's height, padded for the kernels. The summaries are zero in the padding.
   Index load_weights(const Draw* draws, Index count, Index first) {
-    if (first % (64 * kTile) == 0) check_interrupt();
+    if (first % (64 * kTile) == 0 || size_ > 32) check_interrupt();
     const Index clusters = std::min(kTile, data_.clusters_ - first);
     for (Index d = 0; d < count; ++d) std::copy_n(&draws[d].multipliers[first], clusters, weights_[d]);
     return ceil_div(clusters, simd::kRowMultiple) * simd::kRowMultiple;
   }
 
   void add_grams(Index first, Index height, Index count) {
-    for (Index e = 0; e < data_.entries_; ++e) sources_[e] = data_.entry(first, 0, 0) + e * kTile;
-    const auto add = [&](Index begin, Index entries, const std::vector<double*>& weights) {
-      simd::kernels().add_dots(&sources_[begin], entries, weights.data(), count, height, &grams_(begin, 0),
+    const double* const entries = tile(first);
+    for (Index e = 0; e < data_.entries_; ++e) sources_[e] = entries + e * kTile;
+    const auto add = [&](Index begin, Index length, const std::vector<double*>& weights) {
+      simd::kernels().add_dots(&sources_[begin], length, weights.data(), count, height, &grams_(begin, 0),
                                grams_.rows());
     };
     if (!is_wild_) return add(0, data_.entries_, weights_);
@@ -197,10 +207,11 @@ class SummaryFit::Worker : public Evaluator {
   // For kTogether draws. The results of any that failed, or lie beyond the batch, are never read.
   void add_scores(Index first, Index height, Index first_draw) {
     const auto& kernels = simd::kernels();
+    const double* const entries = tile(first);
     const double *residuals[kTogether], *weighted_parts[kTogether];
     double *scores[kTogether], **const spare = &scaled_[size_];
     for (Index i = 0; i + 1 < size_; ++i) {
-      for (Index j = 0; j < size_; ++j) sources_[j] = data_.entry(first, i, j);
+      for (Index j = 0; j < size_; ++j) sources_[j] = entries + packed(i, j) * kTile;
       for (Index d = 0; d < kTogether; ++d) {
         residuals[d] = fits_[first_draw + d].residual.data(), weighted_parts[d] = residuals[d] + fixed_;
         scores[d] = scores_[d * size_ + i];
@@ -243,35 +254,60 @@ class SummaryFit::Worker : public Evaluator {
   Index size_, fixed_;  // all columns; those up to the last instrument
   bool is_wild_;
   Matrix grams_, root_, triangle_;
-  AlignedBuffer storage_;
+  AlignedBuffer storage_, formed_;
+  Index formed_first_ = -1;
   std::vector<double*> weights_, squares_, scores_, scaled_;  // columns of one tile, in storage_
   std::vector<const double*> sources_;
   std::vector<DrawFit> fits_;
 };
 
-SummaryFit::SummaryFit(const Eigen::Ref<const RowMatrix>& grams, SummaryModel model)
+SummaryFit::SummaryFit(const Eigen::Ref<const RowMatrix>& table, const std::vector<Index>& counts,
+                       SummaryModel model)
     : model_(std::move(model)),
-      clusters_(grams.rows()),
+      clusters_(counts.empty() ? table.rows() : Index(counts.size())),
       columns_(model_.triangle.cols()),
-      entries_(grams.cols()),
-      tiles_(ceil_div(clusters_, kTile) * kTile * entries_),
+      entries_(packed(0, columns_)),
+      tiles_(counts.empty() ? ceil_div(clusters_, kTile) * kTile * table.cols() : 0),
       total_(Vector::Zero(entries_)) {
   const Index endogenous = columns_ - 1 - model_.nuisance - model_.exogenous - model_.instruments;
   require(std::min({model_.nuisance, model_.exogenous, model_.instruments, endogenous}) >= 0 &&
-              (endogenous > 0 || model_.instruments == 0) && entries_ == packed(0, columns_) &&
-              model_.triangle.rows() == columns_ &&
+              (endogenous > 0 || model_.instruments == 0) &&
+              table.cols() == (counts.empty() ? entries_ : columns_) && model_.triangle.rows() == columns_ &&
               model_.contrasts.cols() == model_.exogenous + endogenous && model_.rows.size() == clusters_ &&
               model_.free_rows.size() == clusters_,
           "the model does not fit the summaries");
-  for (Index g = 0; g < clusters_; ++g) {
-    total_ += grams.row(g);
-    for (Index e = 0; e < entries_; ++e)
-      tiles_.data()[(g / kTile * entries_ + e) * kTile + g % kTile] = grams(g, e);
+  if (counts.empty()) {
+    for (Index g = 0; g < clusters_; ++g) {
+      total_ += table.row(g);
+      for (Index e = 0; e < entries_; ++e)
+        tiles_.data()[(g / kTile * entries_ + e) * kTile + g % kTile] = table(g, e);
+    }
+    return;
+  }
+  starts_.push_back(0);
+  for (const Index count : counts) starts_.push_back(starts_.back() + count);
+  require(starts_.back() == table.rows(), "the counts do not fit the rows");
+  rows_ = table;
+  for (Index j = 0; j < columns_; ++j) {
+    check_interrupt();
+    for (Index i = 0; i <= j; ++i) total_[packed(i, j)] = rows_.col(i).dot(rows_.col(j));
   }
 }
 
-const double* SummaryFit::entry(Index first_cluster, Index i, Index j) const {
-  return tiles_.data() + first_cluster * entries_ + packed(i, j) * kTile;
+void SummaryFit::form_tile(Index first_cluster, double* tile) const {
+  const Index count = std::min(kTile, clusters_ - first_cluster);
+  const Index* const starts = &starts_[first_cluster];
+  for (Index j = 0; j < columns_; ++j) {
+    for (Index i = 0; i <= j; ++i, tile += kTile) {
+      const double *const left = rows_.col(i).data(), *const right = rows_.col(j).data();
+      for (Index g = 0; g < count; ++g) {
+        double sum = 0;
+        for (Index row = starts[g]; row < starts[g + 1]; ++row) sum += left[row] * right[row];
+        tile[g] = sum;
+      }
+      std::fill(tile + count, tile + kTile, 0.0);
+    }
+  }
 }
 
 Index SummaryFit::batch() const { return kBatch; }

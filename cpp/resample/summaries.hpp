@@ -33,8 +33,10 @@ struct SummaryModel {
 // instruments. A draw fails if it does not identify the exogenous and endogenous coefficients.
 class SummaryFit : public Statistic {
  public:
-  // `grams` is from cluster_grams.
-  SummaryFit(const Eigen::Ref<const RowMatrix>& grams, SummaryModel model);
+  // Without `counts`, `table` is from cluster_grams. With them, it holds that many rows of each cluster in
+  // turn, times the root of their weight: short clusters take less room so, and each batch forms their
+  // products anew.
+  SummaryFit(const Eigen::Ref<const RowMatrix>& table, const std::vector<Index>& counts, SummaryModel model);
 
   Index width() const override;
   std::unique_ptr<Evaluator> evaluator(const Scheme& scheme) const override;
@@ -44,12 +46,14 @@ class SummaryFit : public Statistic {
  private:
   class Worker;
 
-  // Clusters are stored in tiles, so that each entry is contiguous across the clusters of a tile.
-  const double* entry(Index first_cluster, Index i, Index j) const;
+  // Clusters come in tiles, so that each entry is contiguous across the clusters of a tile.
+  void form_tile(Index first_cluster, double* tile) const;
 
   SummaryModel model_;
   Index clusters_, columns_, entries_;
   AlignedBuffer tiles_;
+  Matrix rows_;  // in place of the tiles
+  std::vector<Index> starts_;
   Vector total_;
 };
 

@@ -116,17 +116,17 @@ def cluster_leverage(
     weights: Floats | None,
     power: float,
     values: Columns,
-    contrasts: Floats,
-    whole_own: bool,
+    sparse: tuple[Sequence[tuple[Grouping, Floats]], Sequence[tuple[Grouping, Floats]], Floats] | None,
     /,
-) -> tuple[Floats, Floats, Floats, Floats]: ...
+) -> tuple[Floats, Floats]: ...
 
 # resample
 class Scheme:
     def __init__(self, kind: str, size: int, block_length: int, seed: int, /) -> None: ...
     def draw(self, replication: int, /) -> tuple[Codes, Floats]: ...
 
-class Statistic: ...
+class Statistic:
+    def width(self) -> int: ...
 
 class Callback(Statistic):
     def __init__(self, function: Callable[[Codes], Floats | None], width: int, /) -> None: ...
@@ -139,7 +139,7 @@ class WildScores(Statistic):
 class SummaryFit(Statistic):
     def __init__(
         self,
-        grams: Floats,
+        table: Floats,
         sizes: Sequence[int],
         triangle: Floats,
         contrasts: Floats,
@@ -149,6 +149,7 @@ class SummaryFit(Statistic):
         alpha: float,
         rows: Floats,
         free_rows: Floats,
+        counts: Sequence[int],
         /,
     ) -> None: ...
 

@@ -1,8 +1,13 @@
+import tracemalloc
+
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import linalg, stats
 
 import panelcraft as pc
+from panelcraft.inference import cluster_leverage
+from panelcraft.numerics import sparse_effects
 from support import annihilate, close, dense_fit, dummies, endogenous_frame, panel_of, simulate, span
 
 
@@ -23,8 +28,11 @@ def dense_parts(frame, effects, cluster, power):
     return left, correction @ x @ np.linalg.inv(x.T @ x), members, left @ (frame.y.to_numpy() * root[:, 0])
 
 
-@pytest.fixture
-def frame():
+@pytest.fixture(params=["dense", "sparse"])
+def frame(request, monkeypatch):
+    if request.param == "sparse":
+        monkeypatch.setattr(cluster_leverage, "_FEW_CROSSING", 0)
+        monkeypatch.setattr(sparse_effects, "_BLOCK", 3)
     frame = simulate()
     return frame.assign(place=frame.region.where((frame.unit > 5) | (frame.year < 2004), 0))  # a few units move
 
@@ -81,6 +89,37 @@ def test_slopes_dummies_and_frequencies(frame, cov):
     absorbed = pc.FixedEffects("y ~ x1 | shop[z] + unit", frame, frequency="count").fit(cov, cluster="unit")
     close(absorbed.tidy(), explicit.tidy().loc[["x1"]], rtol=1e-8)
     assert "One cluster alone determines" in explicit.summary()
+
+
+def movers(workers, firms, seed=0):
+    rng, worker = np.random.default_rng(seed), np.arange(4 * workers) // 4
+    moved = rng.random(len(worker)) < 0.3
+    firm = np.where(moved, rng.integers(firms, size=len(worker)), rng.integers(firms, size=workers)[worker])
+    frame = pd.DataFrame({"worker": worker, "firm": firm, "year": np.arange(len(worker)) % 4, "town": worker // 30})
+    frame[["y", "x1", "x2"]] = rng.normal(size=(len(worker), 3))
+    return frame.assign(w=rng.uniform(0.5, 2, len(worker)))
+
+
+@pytest.mark.parametrize("cluster", ["worker", "town", "year"])
+@pytest.mark.parametrize("cov", ["cr2", "cr3"])
+def test_many_crossing_levels_give_what_dense_columns_give(monkeypatch, cov, cluster):
+    model = pc.FixedEffects("y ~ x1 + x2 | worker + firm + year", movers(200, 150), weights="w")
+    fits = []
+    for few in (0, 10**6):
+        monkeypatch.setattr(cluster_leverage, "_FEW_CROSSING", few)
+        fit = model.fit(cov, cluster=cluster)
+        fits.append([*fit.cov.to_numpy().ravel(), *fit.df_inference, fit.wald("x1 = 0, x2 = 0").pvalue])
+    close(*fits, rtol=1e-8)
+
+
+def test_many_crossing_levels_take_no_array_of_rows_by_levels():
+    model = pc.FixedEffects("y ~ x1 | worker + firm", movers(5000, 1000))
+    tracemalloc.start()
+    fit = model.fit("cr2", cluster="worker")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20_000 * 1000 * 8 / 3
+    close(fit.std_errors, model.fit(cluster="worker").std_errors, rtol=0.05)
 
 
 def test_single_rows_give_hc2(frame):

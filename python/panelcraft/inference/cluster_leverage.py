@@ -1,16 +1,24 @@
-"""The CR2 and CR3 corrections, and the degrees of freedom that go with CR2."""
+"""The CR2 and CR3 corrections, and the degrees of freedom that go with CR2.
+
+For a contrast, let p be its combination of the regressors times (I - H_gg)^(-1/2). CR2 is a quadratic form
+whose matrix, by pairs of clusters, has p_g'(I - H_gg) p_g on its diagonal and -p_g'H p_h elsewhere.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from panelcraft import _core
-from panelcraft.arrays import Floats
+from panelcraft.arrays import Floats, Mask
 from panelcraft.data.columns import Columns
 from panelcraft.errors import InputError
-from panelcraft.numerics.nesting import MAX_ENTRIES, Nesting
+from panelcraft.inference.hat_links import DenseLinks, SparseLinks
+from panelcraft.numerics.nesting import WORKING_ENTRIES, Nesting
+from panelcraft.numerics.sparse_effects import SparseEffects
 
-_MAX_JOINT_WIDTH = 4000  # restrictions times columns
+_MAX_JOINT_WIDTH = 4000  # restrictions times dense columns
+_FEW_CROSSING = 40  # levels; so many are cheaper as dense columns
 _ALONE = 1e-12  # the share of a contrast that one cluster must determine by itself to count
 
 
@@ -25,47 +33,83 @@ class ClusterLeverage:
 
     def adjusted(self, values: Floats, power: float) -> Floats:
         """(I - H_gg)^-power times each column, within each cluster."""
-        return self._run(values, power, np.zeros((self.regressors.shape[1], 0)), False)[0]
+        return self._run(Columns.of(values), power)[0]
 
-    def adjusted_with_df(self, values: Floats, power: float, contrasts: Floats) -> tuple[Floats, Floats, Floats]:
-        """Also each contrast's Bell-McCaffrey degrees of freedom, and whether one cluster alone determines part of
-        it."""
-        adjusted, linked, own, alone = self._run(values, power, contrasts, False)
-        # The variance is a quadratic form whose G x G matrix has `own` on its diagonal and -linked linked' elsewhere.
-        df = np.zeros(contrasts.shape[1])
-        for j, block in enumerate(linked.transpose(1, 0, 2)):
-            products = block @ block.T if len(block) < block.shape[1] else block.T @ block
-            squares = np.sum(products**2) - np.sum(np.sum(block**2, axis=1) ** 2) + np.sum(own[:, j] ** 2)
-            df[j] = own[:, j].sum() ** 2 / squares if squares > 0 else np.nan
-        return adjusted, df, alone > _ALONE * np.sum(contrasts**2, axis=0)
+    def adjusted_with_df(self, values: Floats, power: float, contrasts: Floats) -> tuple[Floats, Floats | None, Mask]:
+        """Also, for CR2, each contrast's Bell-McCaffrey degrees of freedom, and whether one cluster alone determines
+        part of it."""
+        count, combined = values.shape[1], Columns.of(self.regressors).times(contrasts)
+        adjusted, lengths = self._run(Columns.of(values).joined(combined), power)
+        alone = lengths[count:] > _ALONE * np.sum(contrasts**2, axis=0)
+        if power != 0.5:
+            return adjusted[:, :count], None, alone
+        kept = self.adjusted(combined, 0) if alone.any() else combined
+        df = np.full(contrasts.shape[1], np.nan)
+        for j, (own, p) in enumerate(zip(kept.T, adjusted.T[count:], strict=True)):
+            links = self._links(p)
+            diagonal = self._by_cluster(own, own)
+            squares = links.pairs(links) / 2 - np.sum((self._by_cluster(p, p) - diagonal) ** 2) + np.sum(diagonal**2)
+            if squares > 0:
+                df[j] = diagonal.sum() ** 2 / squares
+        return adjusted[:, :count], df, alone
 
     def hotelling_df(self, contrasts: Floats) -> float:
         """The Wishart degrees of freedom that match the total variance of CR2, as in Pustejovsky and Tipton's test."""
-        count, width = contrasts.shape[1], self.regressors.shape[1] + self.nesting.size
+        count, width = contrasts.shape[1], len(self._basis)
         if count * width > _MAX_JOINT_WIDTH:
             raise InputError(f"{count:,} restrictions are too many for the degrees of freedom of cov='cr2'; test fewer")
-        _, linked, own, _ = self._run(np.zeros((len(self.regressors), 0)), 0.5, np.linalg.qr(contrasts)[0], True)
-        own = own.reshape(len(own), count, count)
-        whitening = np.linalg.inv(np.linalg.cholesky(own.sum(axis=0)))
-        linked, own = whitening @ linked, whitening @ own @ whitening.T
+        kept = Columns.of(self.adjusted(Columns.of(self.regressors).times(np.linalg.qr(contrasts)[0]), 0))
+        whitened = kept.times(np.linalg.inv(np.linalg.cholesky(kept.gram(weights=self._weights))).T)
+        adjusted = self.adjusted(whitened, 0.5)
+        held = max(1, 2 * WORKING_ENTRIES // (len(self.nesting.clusters) * width))
 
-        def paired(blocks: Floats) -> float:
-            return float(np.sum(blocks**2) + np.sum(np.trace(blocks, axis1=1, axis2=2) ** 2))
+        @lru_cache(maxsize=held + 1)
+        def links(j: int) -> DenseLinks | SparseLinks:
+            return self._links(adjusted[:, j])
 
-        flat = linked.reshape(len(linked), -1)
-        products = (flat.T @ flat).reshape(count, linked.shape[2], count, linked.shape[2])
-        across = np.sum(products**2) + np.sum(products * products.transpose(0, 3, 2, 1))
-        return float(count * (count + 1) / (across - paired(linked @ linked.transpose(0, 2, 1)) + paired(own)))
+        # The pairs come in an order that uses each set of links many times while it is held.
+        pairs = sorted(((s, t) for s in range(count) for t in range(s, count)), key=lambda at: (at[0] // held, at[1]))
+        # The diagonal, where g = h, takes p_g'(I - H_gg) q_g in place of the -p_g'H_gg q_g that `pairs` counts.
+        total = 0.0
+        own_trace, hat_trace = np.zeros((2, len(self.nesting.clusters)))
+        for s, t in pairs:
+            own = self._by_cluster(whitened[:, s], whitened[:, t])
+            hat = self._by_cluster(adjusted[:, s], adjusted[:, t]) - own
+            total += (1 if s == t else 2) * (links(s).pairs(links(t)) + float(np.sum(own**2 - hat**2)))
+            if s == t:
+                own_trace += own
+                hat_trace += hat
+        return float(count * (count + 1) / (total + np.sum(own_trace**2 - hat_trace**2)))
 
-    def _run(
-        self, values: Floats, power: float, contrasts: Floats, whole: bool
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        nesting, crossing = self.nesting, self.nesting.basis
-        basis = Columns.of(self.regressors).joined(crossing)
-        if len(nesting.clusters) * len(basis) * contrasts.shape[1] > 4 * MAX_ENTRIES:
-            raise InputError("there are too many clusters and coefficients for this correction; use cov='cluster'")
-        contrasts = np.pad(contrasts, ((0, crossing.shape[1]), (0, 0)))
-        adjusted, linked, own, alone = _core.cluster_leverage(
-            basis.core, nesting.clusters.core, nesting.inside.weights, power, Columns.of(values).core, contrasts, whole
+    @cached_property
+    def _sparse(self) -> SparseEffects | None:
+        if self.nesting.size <= max(_FEW_CROSSING, self.regressors.shape[1]):
+            return None
+        return SparseEffects.of(self.nesting)
+
+    @cached_property
+    def _basis(self) -> Columns:
+        regressors = Columns.of(self.regressors)
+        return regressors if self._sparse else regressors.joined(self.nesting.basis)
+
+    @property
+    def _weights(self) -> Floats | None:
+        return self.nesting.inside.weights
+
+    def _weighted(self, values: Floats) -> Floats:
+        return values if self._weights is None else values * self._weights
+
+    def _by_cluster(self, left: Floats, right: Floats) -> Floats:
+        return self.nesting.clusters.totals(self._weighted(left * right))
+
+    def _links(self, values: Floats) -> DenseLinks | SparseLinks:
+        dense = DenseLinks(self._basis.sums(self.nesting.clusters, self._weighted(values)))
+        if self._sparse is None:
+            return dense
+        return SparseLinks(dense, self._sparse.sums(self.nesting.clusters, values), self._sparse.inverse)
+
+    def _run(self, values: Columns, power: float) -> tuple[Floats, Floats]:
+        sparse = None if self._sparse is None else self._sparse.core
+        return _core.cluster_leverage(
+            self._basis.core, self.nesting.clusters.core, self._weights, power, values.core, sparse
         )
-        return adjusted, linked.reshape(len(linked), contrasts.shape[1], len(basis)), own, alone

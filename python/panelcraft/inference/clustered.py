@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +13,16 @@ from panelcraft.data.groups import Groups
 from panelcraft.errors import InputError, counted, warn
 from panelcraft.inference.cluster_leverage import ClusterLeverage
 from panelcraft.inference.estimate import Covariance, Estimate
+from panelcraft.inference.lone_cluster import lone_cluster_cautions
 from panelcraft.inference.options import CovarianceOptions
 from panelcraft.numerics.nesting import Nesting
+from panelcraft.numerics.patience import patiently
 
 _MAX_WAYS = 10  # inclusion-exclusion has 2^ways terms
 FEW_CLUSTERS = 40
 
 
-def clustered(estimate: Estimate, options: CovarianceOptions, frame: Floats) -> Covariance:
+def clustered(estimate: Estimate, options: CovarianceOptions, frame: Floats, names: Sequence[str]) -> Covariance:
     clusters = estimate.rows.clusters(options.cluster or ())
     if len(clusters) > (limit := _MAX_WAYS if options.kind == "cluster" else 1):
         raise InputError(f"cluster names {len(clusters)} columns; cov={options.kind!r} takes at most {limit}")
@@ -34,6 +37,8 @@ def clustered(estimate: Estimate, options: CovarianceOptions, frame: Floats) -> 
     notes: tuple[str, ...] = ()
     if len(clusters) > 1 and options.clip is not None:
         matrix, notes = _clip(matrix, options.clip)
+    for groups in clusters if names else ():
+        notes += lone_cluster_cautions(estimate, groups, names)
     factor, charged = cluster_factor(estimate, clusters)
     return Covariance(
         factor * matrix,
@@ -88,7 +93,7 @@ def _corrected(estimate: Estimate, clusters: Groups, kind: str, frame: Floats, l
     leverage, count, power = leverage_of(estimate, clusters), len(clusters), 0.5 if kind == "cr2" else 1.0
     size = leverage.regressors.shape[1]
     contrasts = frame if len(frame) == size else np.zeros((size, 0))  # several equations get G - 1
-    found: list[Floats] = []
+    found: list[Any] = []
 
     def adjust(residuals: Floats) -> Floats:
         adjusted, *found[:] = leverage.adjusted_with_df(residuals, power, contrasts)
@@ -130,7 +135,7 @@ def _charged_parameters(estimate: Estimate, clusters: Sequence[Groups]) -> int:
 
 def _clip(matrix: Floats, clip: bool) -> tuple[Floats, tuple[str, ...]]:
     """Set negative eigenvalues to zero. This is the core, so no column's units matter."""
-    values, vectors = np.linalg.eigh(matrix)
+    values, vectors = patiently(np.linalg.eigh, matrix)
     if not (count := int(np.count_nonzero(values < -1e-12 * np.abs(values).sum()))):
         return matrix, ()
     action = "set to zero (clip=False leaves them)" if clip else "left as they are"

@@ -1,6 +1,7 @@
 """Covariances of a linear estimate, with the small-sample conventions of fixest."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,12 +16,14 @@ from panelcraft.errors import InputError, counted, warn
 from panelcraft.inference.clustered import clustered
 from panelcraft.inference.estimate import Covariance, Estimate
 from panelcraft.inference.options import AUTOCORRELATED, HETEROSKEDASTIC, CovarianceOptions
+from panelcraft.numerics.stepwise import product
 
 _ROUNDING_VARIANCE = 1e-18  # of the classical one: a smaller sandwich variance is zero but for rounding
 _FULL_LEVERAGE = 1 - 1e-9
 
 
-def covariance_of(estimate: Estimate, options: CovarianceOptions) -> Covariance:
+def covariance_of(estimate: Estimate, options: CovarianceOptions, names: Sequence[str] = ()) -> Covariance:
+    """`names` are the coefficients', where the covariance is shown to the user, who is then warned about them."""
     if options.needs_memory:
         estimate.rows.require_memory(f"cov={options.kind!r}")
     classical = estimate.classical()
@@ -31,10 +34,10 @@ def covariance_of(estimate: Estimate, options: CovarianceOptions) -> Covariance:
     elif options.kind in AUTOCORRELATED:
         covariance = _autocorrelated(estimate, options, classical.frame)
     else:
-        covariance = clustered(estimate, options, classical.frame)
+        covariance = clustered(estimate, options, classical.frame, names)
     is_real = np.abs(covariance.core).max(initial=0) > _ROUNDING_VARIANCE * np.abs(classical.core).max(initial=0)
     floor = np.maximum(
-        covariance.floor, _ROUNDING_VARIANCE * ((classical.core @ classical.frame) * classical.frame).sum(axis=0)
+        covariance.floor, _ROUNDING_VARIANCE * (product(classical.core, classical.frame) * classical.frame).sum(axis=0)
     )
     return replace(covariance, core=covariance.core * is_real, options=options, floor=floor)
 

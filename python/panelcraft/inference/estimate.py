@@ -15,6 +15,7 @@ from panelcraft.data.rows import Rows
 from panelcraft.errors import InputError
 from panelcraft.inference.options import CovarianceOptions
 from panelcraft.numerics.effects import Effects
+from panelcraft.numerics.stepwise import product
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ class Covariance:
 
     @cached_property
     def matrix(self) -> Floats:
-        matrix = self.frame.T @ self.core @ self.frame
+        matrix = product(product(self.frame.T, self.core), self.frame)
         # Left as it is, rounding noise in place of a zero would give an enormous t statistic.
         is_real = np.abs(matrix.diagonal()) > self.floor
         return np.asarray((matrix + matrix.T) / 2 * (is_real[:, None] & is_real))

@@ -19,6 +19,7 @@ from panelcraft.numerics.effects import Effect, Effects
 from panelcraft.numerics.transform import absorb
 
 MAX_ENTRIES = 100_000_000  # of any one array that resampling builds
+WORKING_ENTRIES = 4_000_000  # of an array by cluster that could be built in parts instead
 
 
 @dataclass(frozen=True, eq=False)

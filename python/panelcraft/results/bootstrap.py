@@ -132,6 +132,8 @@ class BootstrapResult(Draws, Tabulated, Plottable):
         if method == "normal":
             ends = self._params + np.outer([-1, 1], critical_value(level, self._run.size - 1) * self.std_errors)
         elif method == "t":
+            for note in self._studentising_notes():
+                warn(note)
             ends = self._params - self._errors[0] * self.t_draws.quantile(tails[::-1].tolist()).to_numpy()
         else:
             ends = np.quantile(self._valid, tails, axis=0) if method == "percentile" else self._bca(tails)
@@ -161,7 +163,7 @@ class BootstrapResult(Draws, Tabulated, Plottable):
             Fact("level", "Intervals", level, percent(level)),
         ]
         headings = ("estimate", "std. error", *(f"{kind} {end}" for kind in kinds for end in ("lower", "upper")))
-        notes = (*self._notes, *self._interval_notes(level))
+        notes = (*self._notes, *self._interval_notes(level), *self._studentising_notes())
         return Summary(Document(self._title, [facts, Grid("coefficients", table, headings=headings)], notes))
 
     def without_data(self) -> Self:
@@ -257,6 +259,17 @@ class BootstrapResult(Draws, Tabulated, Plottable):
             f"{counted(len(self._valid), 'draw')} cannot reach the ends of a {percent(level)} interval, so it is too "
             f"narrow; use at least {needed:,}.",
         ) * (self.scheme != "jackknife" and len(self._valid) < needed)
+
+    def _studentising_notes(self) -> tuple[str, ...]:
+        if self.scheme == "jackknife" or self._variances is None:
+            return ()
+        is_lost = np.isnan(self._errors[1:]) & ~np.isnan(self._draws) & ~np.isnan(self._errors[0])
+        if not (count := int(is_lost.any(axis=1).sum())):
+            return ()
+        return (
+            f"{count:,} of {self.reps:,} draws have no error to studentise by and are left out of the bootstrap-t "
+            "intervals, which can make them too narrow.",
+        )
 
     def _bca(self, tails: Floats) -> Floats:
         from scipy import special

@@ -38,6 +38,7 @@ from panelcraft.inference.resampling.wild_test import (
     exceeding_share,
     undecided_share,
 )
+from panelcraft.numerics.nesting import WORKING_ENTRIES
 from panelcraft.results.base import Result
 from panelcraft.results.bootstrap import SINGLE_ROWS, BootstrapResult, WildBootstrapTest
 
@@ -100,7 +101,7 @@ class ResamplingMethods(Result):
             _draws=draws,
             _variances=variances,
             _jackknife=partial(self._jackknife, scheme, cluster, progress),
-            _notes=notes,
+            _notes=(*self._estimate_cautions(), *notes),
             _fit_title=self._title,
             _fit_outcome=self._outcome_name,
             _fit_effects=self._effect_kinds,
@@ -291,13 +292,18 @@ class ResamplingMethods(Result):
         self._require_wild_draws()
         count, model = len(self._names), self._wild_model()
         if model is not None and self._summary_model() is not None:
-            statistic = Summaries.of(model, model.nesting(clusters)).wild(np.eye(count), None, "variances")
-        else:
-            sets, _ = wild_sets(
-                self._estimate, clusters, self._estimate.classical().frame, [(1.0, np.zeros(count))], Variant()
+            draws = _after_original(
+                Summaries.of(model, model.nesting(clusters)).wild(np.eye(count), None, "variances"), run
             )
-            statistic = _core.WildScores(sets, False)
-        draws = _after_original(statistic, run)
+        else:
+            # Each coefficient needs an array of clusters x coefficients, so they take turns on the same weights.
+            frame, step = self._estimate.classical().frame, WORKING_ENTRIES // (len(clusters) * count) + 1
+            parts = []
+            for directions in np.hsplit(frame, range(step, count, step)):
+                mixes = [(1.0, np.zeros(directions.shape[1]))]
+                sets, _ = wild_sets(self._estimate, clusters, directions, mixes, Variant())
+                parts.append(np.hsplit(_after_original(_core.WildScores(sets, False), run), 2))
+            draws = np.hstack([*(moves for moves, _ in parts), *(variances for _, variances in parts)])
         return self._params + draws[1:, :count], partial(np.asarray, draws[:, count:]), _UNIDENTIFIED
 
     def _jackknife(self, scheme: str, cluster: Names | None, progress: bool | None) -> Floats:

@@ -18,6 +18,7 @@ from panelcraft.inference.options import AUTOCORRELATED, CLUSTERED, HETEROSKEDAS
 from panelcraft.inference.regression import Regression
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.least_squares import Solution
+from panelcraft.numerics.patience import patiently
 
 _ZERO_EIGENVALUE = 1e-12
 
@@ -61,7 +62,7 @@ def gmm_step(equation: Equation, two_stage: Solution, previous: Regression, opti
     kind = "hc0" if options.kind in HETEROSKEDASTIC else "cluster" if options.kind in CLUSTERED else options.kind
     covariance = covariance_of(moments, replace(options, kind=kind, clip=None))
     matrix = covariance.core / covariance.factor
-    values = np.linalg.eigvalsh(matrix[size:, size:])
+    values = patiently(np.linalg.eigvalsh, matrix[size:, size:])
     if not values[0] > _ZERO_EIGENVALUE * values[-1] or len(values) >= covariance.max_rank:
         raise InputError(
             f"the covariance of the {counted(len(values), 'overidentifying moment')} cannot be inverted with errors "

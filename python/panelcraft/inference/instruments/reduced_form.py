@@ -16,6 +16,7 @@ from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.regression import Regression
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.least_squares import least_squares, spread
+from panelcraft.numerics.patience import patiently
 
 _ZERO_EIGENVALUE = 1e-12
 
@@ -73,7 +74,7 @@ class ReducedForm:
         return np.asarray(np.einsum("iqr,i->qr", blocks.transpose(0, 1, 3, 2) @ right, left))
 
     def solve(self, variance: Floats, right: Floats) -> Floats:
-        values, vectors = np.linalg.eigh(variance)
+        values, vectors = patiently(np.linalg.eigh, variance)
         if not values[0] > _ZERO_EIGENVALUE * values[-1] or len(values) > self.covariance.max_rank:
             raise InputError(
                 f"{counted(len(values), 'instrument')} cannot be tested with errors {self.covariance.label}, whose "

@@ -4,6 +4,7 @@ import numpy as np
 
 from panelcraft.arrays import Floats
 from panelcraft.inference.instruments.reduced_form import ReducedForm
+from panelcraft.numerics.patience import patiently
 
 WORST_BIAS = 0.1  # Montiel Olea and Pflueger's tau: the share of the worst-case bias that counts as weak
 
@@ -53,7 +54,7 @@ def effective_f(form: ReducedForm) -> tuple[float, float, float, float]:
     from scipy import special
 
     axis, x = _axes(form)[:, 0], 1 / WORST_BIAS
-    values = np.linalg.eigvalsh(form.cross(axis, axis))
+    values = patiently(np.linalg.eigvalsh, form.cross(axis, axis))
     form.solve(np.array([[values.sum()]]), np.ones(1))  # refuses a variance of zero
     stat = float(np.sum(form.explained[:, 0] ** 2) / values.sum())
     df = float(values.sum() ** 2 * (1 + 2 * x) / (np.sum(values**2) + 2 * x * values.sum() * values[-1]))

@@ -8,11 +8,15 @@ import numpy as np
 
 from panelcraft import _core
 from panelcraft.arrays import Floats
+from panelcraft.errors import ConvergenceError
 from panelcraft.inference.confidence_set import ConfidenceSet, whole_line
 from panelcraft.inference.distributions import Reference, chi_squared_limit, wald_form
 from panelcraft.inference.instruments.reduced_form import ReducedForm
+from panelcraft.numerics.patience import patiently
 
 _SPREAD = whole_line(159)
+_MANY_INSTRUMENTS = 100
+_FLAT = 1e-3  # a gradient per standard error, relative to the statistic
 _FAR = np.array([-1e9, 1e9])
 
 
@@ -37,7 +41,7 @@ def anderson_rubin_wald(form: ReducedForm, values: Mapping[int, float]) -> float
         return form.wald(span[:, 0])
     from scipy.optimize import minimize
 
-    def in_chart(first: int) -> float:
+    def in_chart(first: int) -> tuple[float, bool]:
         # Each canonical direction starts one search, with steps of about one standard error.
         start, others = span[:, first], np.delete(span, first, axis=1)
         error = math.sqrt(np.trace(form.cross(start, start)) / form.instruments)
@@ -46,9 +50,20 @@ def anderson_rubin_wald(form: ReducedForm, values: Mapping[int, float]) -> float
         def objective(step: Floats) -> float:
             return form.wald(start + others @ step)
 
-        return float(minimize(objective, np.zeros(len(free))).fun)
+        found = minimize(objective, np.zeros(len(free)))
+        # BFGS also reports a failure at the minimum, where rounding swamps its numerical gradient.
+        if found.success or np.abs(found.jac).max() <= _FLAT * (1 + found.fun):
+            return float(found.fun), True
+        found = minimize(objective, found.x, method="Nelder-Mead", options={"xatol": math.inf, "fatol": 1e-10})
+        return float(found.fun), bool(found.success)
 
-    return min(map(in_chart, range(span.shape[1])))
+    least, has_converged = min(map(in_chart, range(span.shape[1])))
+    if not has_converged:
+        raise ConvergenceError(
+            "the Anderson-Rubin statistic could not be minimised over the free coefficients, so it would reject too "
+            "often; give a value for every endogenous regressor, or use classical errors"
+        )
+    return least
 
 
 def anderson_rubin(form: ReducedForm, values: Mapping[int, float]) -> tuple[float, Reference]:
@@ -95,6 +110,13 @@ def _robust_edges(form: ReducedForm, limit: float) -> Floats:
         )
 
     one, zero = np.eye(form.instruments), np.zeros((form.instruments,) * 2)
+    if form.instruments > _MANY_INSTRUMENTS:
+        # The same problem for the reciprocals is a standard one, which is faster and can be interrupted.
+        scaled = patiently(
+            np.linalg.solve, term(base, base), np.hstack([term(slope, slope), term(base, slope) + term(slope, base)])
+        )
+        reciprocals = patiently(np.linalg.eigvals, np.block([[zero, one], [-scaled]]))
+        return np.asarray(centre + scale / reciprocals[(reciprocals.imag == 0) & (reciprocals != 0)].real)
     companion = np.block([[zero, one], [-term(base, base), -term(base, slope) - term(slope, base)]])
     roots = linalg.eigvals(companion, np.block([[one, zero], [zero, term(slope, slope)]]))
     return np.asarray(centre + scale * roots[np.isfinite(roots) & (roots.imag == 0)].real)

@@ -14,7 +14,7 @@ from panelcraft.inference.hypothesis import Hypothesis
 from panelcraft.inference.regression import Regression
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.least_squares import Solution, solve_triangle
-from panelcraft.numerics.nesting import MAX_ENTRIES, Nesting, unpacked
+from panelcraft.numerics.nesting import MAX_ENTRIES, WORKING_ENTRIES, Nesting, unpacked
 
 Errors = Literal["none", "variances", "covariance"]  # what follows the estimates in each draw
 
@@ -37,10 +37,17 @@ class SummaryModel:
         return Nesting.of(self.regression.absorbed, clusters)
 
     def fits_in_memory(self, nesting: Nesting) -> bool:
-        return (
-            nesting.fits_in_memory
-            and len(nesting.clusters) * (nesting.size + len(self.columns)) ** 2 <= 2 * MAX_ENTRIES
+        width, rows = nesting.size + len(self.columns), self.regression.rows
+        is_bounded = self.keeps_rows(nesting) or len(nesting.clusters) * width**2 <= 2 * max(
+            MAX_ENTRIES, len(rows) * width
         )
+        return nesting.fits_in_memory and is_bounded
+
+    def keeps_rows(self, nesting: Nesting) -> bool:
+        """Whether the clusters are so short that their rows take much less room than their cross-products."""
+        clusters, width = nesting.clusters, nesting.size + len(self.columns)
+        is_in_memory = type(clusters) is Groups
+        return is_in_memory and len(clusters) * width**2 / 2 > max(WORKING_ENTRIES, clusters.rows * width)
 
     def beats_refitting(self, nesting: Nesting) -> bool:
         width, rows = nesting.size + len(self.columns), len(self.regression.rows)
@@ -54,7 +61,8 @@ class SummaryModel:
 class Summaries:
     """Of [the crossing effects, the model's columns times the inverse of `triangle`], which is orthonormal."""
 
-    grams: Floats
+    table: Floats  # the cross-products by cluster, or else the weighted rows in the clusters' order
+    counts: list[int]  # of those rows in each cluster; empty for cross-products
     triangle: Floats
     sizes: tuple[int, int, int]  # nuisance, exogenous, excluded instruments
     solution: Solution
@@ -75,17 +83,32 @@ class Summaries:
             triangle, np.maximum(np.diag(triangle), data.noise[model.columns])
         )  # any invertible one serves
         white = data.columns.pick(model.columns).times(_core.invert_triangle(triangle))
-        grams = Columns.of_vectors([*nesting.basis.T, *white.T]).grams(clusters, rows.weights)
+        columns = Columns.of_vectors([*nesting.basis.T, *white.T])
+        if model.keeps_rows(nesting):
+            order = np.argsort(clusters.codes, kind="stable").astype(np.int32)
+            roots = None if rows.weights is None else np.sqrt(rows.weights[order])
+            table = np.ascontiguousarray(columns.take(order).times(np.eye(len(columns)), roots))
+            lengths = clusters.counts.tolist()
+        else:
+            table = columns.grams(clusters, rows.weights)
+            lengths = []
         counts = clusters.totals(rows.frequency)
         free = counts - clusters.totals(nesting.inside.leverage()) if model.alpha and nesting.inside else counts
         sizes = (nesting.basis.shape[1], len(equation.exogenous), len(equation.instruments))
         return cls(
-            grams, triangle, sizes, model.regression.solution, (model.rule, model.kappa, model.alpha), counts, free
+            table,
+            lengths,
+            triangle,
+            sizes,
+            model.regression.solution,
+            (model.rule, model.kappa, model.alpha),
+            counts,
+            free,
         )
 
     def pairs(self, errors: Errors) -> _core.Statistic:
         """The coefficients, on resampled clusters."""
-        return self._statistic(self.grams, self.triangle, np.eye(len(self.solution.params)), errors)
+        return self._statistic(self.table, self.triangle, np.eye(len(self.solution.params)), errors)
 
     def wild(self, contrasts: Floats, hypothesis: Hypothesis | None, errors: Errors) -> _core.Statistic:
         """Davidson and MacKinnon's wild efficient bootstrap: how far the contrasts move from the values that made the
@@ -113,10 +136,22 @@ class Summaries:
         model[:, :size], model[:, size:-1], model[size:, size:] = triangle[:, :size], fitted, root
         change = np.eye(nuisance + len(triangle))
         change[nuisance:, nuisance + size :] = basis
-        upper = np.tril_indices(len(change))
-        return self._statistic((change.T @ unpacked(self.grams) @ change)[:, *upper], model, contrasts, errors)
+        return self._statistic(self._times(change), model, contrasts, errors)
 
-    def _statistic(self, grams: Floats, triangle: Floats, contrasts: Floats, errors: Errors) -> _core.Statistic:
+    def _times(self, change: Floats) -> Floats:
+        """The table of other combinations of the columns, a few clusters at a time."""
+        table, lower = np.empty_like(self.table), np.tril_indices(len(change))
+        step = WORKING_ENTRIES // 4 // change.size + 1
+        for first in range(0, len(table), step):
+            part = self.table[first : first + step]
+            table[first : first + step] = (
+                part @ change if self.counts else (change.T @ unpacked(part) @ change)[:, *lower]
+            )
+        return table
+
+    def _statistic(self, table: Floats, triangle: Floats, contrasts: Floats, errors: Errors) -> _core.Statistic:
         full = np.eye(self.sizes[0] + len(triangle))
         full[self.sizes[0] :, self.sizes[0] :] = triangle
-        return _core.SummaryFit(grams, self.sizes, full, contrasts, errors, *self.kappa, self.rows, self.free_rows)
+        return _core.SummaryFit(
+            table, self.sizes, full, contrasts, errors, *self.kappa, self.rows, self.free_rows, self.counts
+        )

@@ -55,7 +55,8 @@ class WildTest(ABC):
 
     def confidence_set(self, level: float) -> ConfidenceSet:
         def margin(value: float) -> float:
-            return 1.0 if exceeding_share(*self.at(np.array([value]))) > 1 - level + _TIE else -1.0
+            # A value at which every draw fails has no p-value, and is not rejected.
+            return -1.0 if exceeding_share(*self.at(np.array([value]))) <= 1 - level + _TIE else 1.0
 
         candidates, tolerance = self._search()
         return ConfidenceSet.search(margin, candidates, level, tolerance)
