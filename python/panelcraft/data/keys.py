@@ -37,7 +37,7 @@ class Keys:
     time: Groups | None = None  # with a calendar, its levels are in time order
     calendar: Calendar | None = None
     why_unordered: str = "the Panel has no time column; name one with time="
-    is_step_given: bool = False
+    is_step_given: bool = False  # other than as 1, which says nothing of the calendar
 
     @classmethod
     def of(
@@ -56,7 +56,7 @@ class Keys:
         except UnorderedTimes as reason:
             advice = "convert it to period numbers, dates, pandas periods or an ordered categorical"
             return cls(entity, time, None, f"the time column {name!r} has no known order: {reason}; {advice}")
-        return replace(cls._on(entity, time, calendar), is_step_given=step is not None)
+        return replace(cls._on(entity, time, calendar), is_step_given=step not in (None, 1))
 
     @classmethod
     def _on(cls, entity: Groups, time: Groups, calendar: Calendar) -> "Keys":

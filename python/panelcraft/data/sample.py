@@ -18,7 +18,7 @@ from panelcraft.data.keys import Keys
 from panelcraft.data.mask import RowMask, check_magnitude
 from panelcraft.data.panel import require_keys
 from panelcraft.data.rows import Rows
-from panelcraft.data.spacing import step_doubt
+from panelcraft.data.spacing import filled_rows, step_doubt
 from panelcraft.data.specification import Names, Specification, cluster_terms
 from panelcraft.errors import counted, warn
 
@@ -151,7 +151,8 @@ def build_sample(
     method itself looks back by, beside those of the formula.
     """
     keys = specification.keys
-    doubt = step_doubt(keys, {*shifts, difference or 0, *shifts_in(specification.formula.nodes, specification.context)})
+    shifts = {*shifts, difference or 0, *shifts_in(specification.formula.nodes, specification.context)} - {0}
+    doubt = step_doubt(keys, shifts, rows=filled_rows(specification)) if shifts else None
     mask = RowMask(specification.table.rows, doubt=doubt)
     inputs = Inputs(specification, cluster, difference, mask)
     if drop_singletons and inputs.with_dummies:

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from panelcraft import _core
-from panelcraft.arrays import Integers
+from panelcraft.arrays import Codes, Integers
+from panelcraft.data.formula.lags import shifted_columns
 from panelcraft.data.keys import Keys, Timeline
+from panelcraft.data.specification import Specification
 from panelcraft.data.times import days_per_step
 from panelcraft.errors import counted, warn
 
@@ -22,18 +24,20 @@ _PERIODS = (  # in days, by name, and as a step
 # The shares of rows that may be lost at breaks which the entities have in common. Holidays take 2% to 6%, and a
 # weekend of one day 17%.
 _NOTICED, _TOLERATED = 0.01, 0.07
+_MANY = 5  # series that break at one period
 
 
 @dataclass(frozen=True, eq=False)
 class Spacing:
     """Counts over the pairs of an entity's successive rows. Those of partitions with whole entities add up."""
 
+    rows: Integers  # by period
     distances: dict[int, int]  # pairs by the steps between their rows, to three digits
     arrivals: Integers  # pairs by the period of the later row
     breaks: Integers  # those of them that are more than a step apart
     neighbours: int  # pairs with no period between them that any entity has
     entities: int
-    slower: int  # entities with four rows or more, evenly spaced and never one step apart
+    slower: int  # entities whose rows are never one step apart, and too many or too even for that to be chance
     reaches: dict[int, tuple[int, int]]  # by shift, the rows far enough into their series, and those left without
 
     @classmethod
@@ -52,6 +56,7 @@ class Spacing:
         is_uneven = (owners[1:] == owners[:-1]) & (distances[1:] != distances[:-1])
         is_slower = keys.entity.counts > 3
         is_slower[owners[1:][is_uneven]] = False
+        is_slower |= keys.entity.counts > 11
         is_slower[owners[~is_break]] = False
 
         reaches = {1: (len(distances), int(np.count_nonzero(is_break)))}
@@ -63,6 +68,7 @@ class Spacing:
                 found = int(np.count_nonzero(_core.lagged_rows(keys.entity.core, positions, shift) >= 0))
                 reaches[shift] = (possible, possible - found)
         return cls(
+            np.bincount(ranks, minlength=len(occupied)),
             {1: int(np.count_nonzero(~is_break)), **_histogram(distances[is_break])},
             np.bincount(later, minlength=len(occupied)),
             np.bincount(later[is_break], minlength=len(occupied)),
@@ -102,14 +108,23 @@ class Spacing:
         )
 
     def _common_breaks(self, timeline: Timeline, share: float) -> int:
-        """The periods that follow an empty one or at which many series break, if they are most of the loss."""
+        """The periods that follow an empty one or at which many series break, if that is no accident."""
         pairs, broken = self.arrivals.sum(), self.breaks.sum()
-        follows_empty = np.diff(timeline.calendar.positions, prepend=timeline.calendar.positions[0]) > 1
-        is_crowded = (self.breaks >= 5) & (self.breaks >= min(0.8, 4 * broken / pairs) * self.arrivals)
+        filled = np.flatnonzero(self.rows)
+        follows_empty = np.zeros(len(self.rows), dtype=bool)
+        follows_empty[filled[1:]] = np.diff(timeline.calendar.positions[filled]) > 1
+        is_crowded = (self.breaks >= _MANY) & (self.breaks >= min(0.8, 4 * broken / pairs) * self.arrivals)
         lost = self.breaks[(follows_empty | is_crowded) & (self.breaks > 0)]
-        return len(lost) if len(lost) >= 3 and lost.sum() >= max(broken / 2, share * pairs) else 0
+        # Among few entities scattered gaps coincide too, but then those that do are the lesser part.
+        is_plain = 2 * lost.sum() >= broken or np.count_nonzero(self.breaks[follows_empty] >= _MANY) >= 3
+        return len(lost) if is_plain and len(lost) >= 3 and lost.sum() >= share * pairs else 0
 
     def _way_out(self, timeline: Timeline, usual: int) -> str:
+        if np.count_nonzero(self.rows == 0) >= 3:
+            return (
+                "Some periods have rows but no values: drop those rows, and give the Panel step='observed' to count "
+                "only the times that remain."
+            )
         ways = []
         if usual > 1 and (days := days_per_step(timeline.labels, timeline.calendar)):
             ways += [
@@ -120,7 +135,10 @@ class Spacing:
         if self.neighbours > self.distances[1] and 2 * self.neighbours > self.arrivals.sum():
             ways.append("step='observed' to count only the times that occur")
         if not ways:
-            return "Give the Panel the right step=, after dropping or recoding the times that are off its grid."
+            return (
+                "Give the Panel the right step=, after dropping or recoding the times that are off its grid; if the "
+                "entities keep different calendars, let each one's own count of periods be the time."
+            )
         return f"Give the Panel {', or '.join(ways)}; or drop or recode the times that are off the grid."
 
 
@@ -130,18 +148,34 @@ def _histogram(distances: Integers) -> dict[int, int]:
     return dict(zip(values.tolist(), counts.tolist(), strict=True))
 
 
+def filled_rows(specification: Specification) -> Codes | None:
+    """Without the rows that only hold a place: those that lack the outcome and all that is lagged. None for all."""
+    table, is_blank = specification.table, None
+    for name in shifted_columns(specification.formula):
+        is_missing = table.series(name).isna().to_numpy()
+        is_blank = is_missing if is_blank is None else is_blank & is_missing
+        if not is_blank.any():
+            return None
+    return None if is_blank is None else np.flatnonzero(~is_blank).astype(np.int32)
+
+
 def step_doubt(
-    keys: Keys | None, shifts: Iterable[int] = (1,), subject: str = _SUBJECT, is_tolerant: bool = False
+    keys: Keys | None,
+    shifts: Iterable[int] = (1,),
+    subject: str = _SUBJECT,
+    is_tolerant: bool = False,
+    rows: Codes | None = None,
 ) -> str | None:
     """The caution for a method that looks so many steps back, if one is due. `subject` is a plural noun.
 
     `is_tolerant` passes over holidays, as a step that the user gave does too. Keys that have no time order, or
-    repeated pairs, are left for the method itself to refuse.
+    repeated pairs, are left for the method itself to refuse. Any row but `rows` counts as absent.
     """
     shifts = {abs(shift) for shift in shifts} - {0}
     if not shifts or keys is None or (timeline := keys.timeline) is None:
         return None
-    occupied, complete = timeline.calendar.positions, keys.take(keys.identified_rows)
+    occupied, chosen = timeline.calendar.positions, keys.take(rows)
+    complete = chosen.take(chosen.identified_rows)
     is_full = complete.entity.rows == len(complete.entity) * (int(np.ptp(occupied)) + 1)
     if is_full or keys.repeats:
         return None

@@ -49,11 +49,9 @@ class Calendar:
     def place(self, labels: "pd.Index[Any]") -> Integers | None:
         """Other labels on this calendar; None if they are of another kind or fall between its steps."""
         try:
-            labels = _typed(labels)
-            is_date = isinstance(labels, pd.DatetimeIndex)
-            ticks, unit = _ticks(labels, _UNIT_STEPS.get(self.unit) if is_date else 1)
-            if not unit and self.unit in _UNIT_STEPS:  # dates that are stored as numbers
-                ticks, unit = _ticks(labels, _UNIT_STEPS[self.unit])
+            labels, step = _typed(labels), _UNIT_STEPS.get(self.unit)
+            dates = _as_dates(labels, step[-1]) if step else None
+            ticks, unit = _ticks(labels, 1) if dates is None else _date_ticks(dates, step)
         except (UnorderedTimes, InputError):
             return None
         positions, remainders = np.divmod(ticks - self.origin, self.size)

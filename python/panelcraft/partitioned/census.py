@@ -14,7 +14,7 @@ from panelcraft.data.formula.tree import Formula, Node
 from panelcraft.data.groups import Groups
 from panelcraft.data.mask import RowMask
 from panelcraft.data.sample import Inputs
-from panelcraft.data.spacing import Spacing
+from panelcraft.data.spacing import Spacing, filled_rows
 from panelcraft.data.specification import Names, Specification, Weighting
 from panelcraft.data.table import Table
 from panelcraft.errors import InputError
@@ -58,7 +58,7 @@ class Reading:
         shifts = {self.difference or 0, *shifts_in(self.formula.nodes)} - {0}
         if not shifts or keys is None or periods is None or periods.calendar is None:
             return None
-        return Spacing.of(keys, shifts, periods.calendar.positions)
+        return Spacing.of(keys.take(filled_rows(inputs.specification)), shifts, periods.calendar.positions)
 
 
 def ids_of(inputs: Inputs) -> dict[str, Groups]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from panelcraft.data.formula.encoding import Recipe
 from panelcraft.data.formula.evaluate import PANEL_OPERATORS, shift_of
-from panelcraft.data.formula.tree import Node
+from panelcraft.data.formula.tree import Formula, Node
 
 
 def shifted(operator: str, node: Node, periods: int = 1) -> Node:
@@ -20,6 +20,13 @@ def shifts_in(nodes: Iterable[Node], own_functions: Collection[str] = ()) -> set
     """How many periods each lag, lead or difference among the nodes spans."""
     calls = [node for node in nodes if node.kind == "call" and node.value in PANEL_OPERATORS]
     return {abs(shift_of(node)[1]) for node in calls if node.value not in own_functions} - {0}
+
+
+def shifted_columns(formula: Formula) -> list[str]:
+    """The columns of the outcome, and those inside a lag, lead or difference."""
+    calls = [node for node in formula.nodes if node.kind == "call" and node.value in PANEL_OPERATORS]
+    nodes = [node for root in (formula.outcome, *calls) for node in root.walk()]
+    return list(dict.fromkeys(node.value for node in nodes if node.kind == "name"))
 
 
 def undated(node: Node) -> Node:
