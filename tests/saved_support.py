@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import panelcraft as pc
-from panelcraft.storage.kinds import KINDS, stored_attributes
+from panelcraft.storage.kinds import KINDS, optional_attributes, stored_attributes
 from result_kinds import every_result, new_rows
 
 DAYS = pd.date_range("2001-03-30", periods=4, freq="D")
@@ -58,9 +58,12 @@ def results_to_keep():
 
 
 def layout():
-    """The fields of each kind, with those that are left out, so that a new one cannot go unnoticed."""
+    """The required fields of each kind, with those that are left out, so that a new one cannot go unnoticed."""
     return {
-        tag: {"stored": sorted(stored_attributes(cls)), "fields": len(dataclasses.fields(cls))}
+        tag: {
+            "stored": sorted(stored_attributes(cls)),
+            "fields": len(dataclasses.fields(cls)) - len(optional_attributes(cls)),
+        }
         for tag, cls in KINDS.items()
     }
 

@@ -7,13 +7,25 @@ import inspect
 import math
 import numbers
 import os
+import re
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
+# Control codes, line separators, the marks that reverse the text after them, and halves of characters.
+CONTROLS = r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]"
+
+
+def printable(text: str) -> str:
+    """With control characters spelt out, so that a user's label cannot break a line or steer a terminal."""
+    return text if text.isprintable() else re.sub(CONTROLS, lambda found: repr(found[0])[1:-1], text)
+
 
 class PanelcraftError(Exception):
     """Base of every error that panelcraft raises on purpose."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(printable(part) if isinstance(part, str) else part for part in args))
 
 
 class InputError(PanelcraftError, ValueError):
@@ -53,7 +65,7 @@ def warn(message: str) -> None:
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, PanelcraftWarning, stacklevel=level)
+    warnings.warn(printable(message), PanelcraftWarning, stacklevel=level)
 
 
 def needs_memory(what: str | None = None) -> InputError:

@@ -32,7 +32,8 @@ def test_recovered_effects_are_the_dummy_coefficients(frame):
 
 def test_recovered_slopes_rebuild_the_fitted_values(frame):
     fit = pc.FixedEffects("y ~ x1 | unit[z] + region^year", frame, drop_singletons=False).fit()
-    effects = fit.effects
+    with pytest.warns(pc.PanelcraftWarning, match="5 connected sets"):  # one for each region
+        effects = fit.effects
     cells = effects["region^year"].loc[pd.MultiIndex.from_frame(frame[["region", "year"]])].to_numpy()
     own = frame.unit.map(effects["unit"]) + frame.unit.map(effects["unit[z]"]) * frame.z
     close(fit.params["x1"] * frame.x1 + own + cells, fit.fitted, atol=1e-9)

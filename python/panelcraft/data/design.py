@@ -1,11 +1,12 @@
 """The layout of a sample's columns, and how a formula gives it."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from panelcraft.data.formula.encoding import INTERCEPT, Levels, Recipe, recipes_for
 from panelcraft.data.formula.evaluate import Context, check_names
+from panelcraft.data.formula.names import term_key
 from panelcraft.data.formula.tree import Formula, Node
 from panelcraft.data.keys import Timeline
 from panelcraft.data.specification import Specification
@@ -25,6 +26,7 @@ class Design:
     endogenous: range
     difference: int | None = None  # every column but the intercept is its change over this many periods
     timeline: Timeline | None = None
+    column_labels: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
@@ -51,9 +53,10 @@ def formula_design(specification: Specification, levels: Levels, difference: int
 
     def added(terms: Sequence[tuple[Node, ...]]) -> list[Recipe]:
         # Coded after the exogenous terms, so that the two sets together have full rank.
-        return recipes_for([*formula.regressors, *terms], levels, has_constant)[len(exogenous) :] if terms else []
+        return recipes_for(terms, levels, has_constant, after=formula.regressors) if terms else []
 
     instruments, endogenous = added(formula.instruments), added(formula.endogenous)
+    _require_one_role(formula, levels, endogenous)
     if (formula.intercept if difference is None else formula.writes_intercept) and not absorbs_constant:
         exogenous = [Recipe(INTERCEPT), *exogenous]
     for name, count in Counter(recipe.name for recipe in (*exogenous, *endogenous)).items():
@@ -72,4 +75,22 @@ def formula_design(specification: Specification, levels: Levels, difference: int
         *spans,
         difference,
         specification.keys.timeline if specification.keys else None,
+        specification.column_labels,
     )
+
+
+def _require_one_role(formula: Formula, levels: Levels, endogenous: Sequence[Recipe]) -> None:
+    exogenous = set(map(term_key, formula.regressors))
+    coded = {recipe.term for recipe in endogenous}
+    for term in formula.endogenous:
+        label = ":".join(factor.label for factor in term)
+        if term_key(term) in exogenous:
+            raise InputError(
+                f"{label!r} is among both the exogenous and the endogenous terms; list it only before the second '~'. "
+                "A product x*d includes d: write 'y ~ x | d + x:d ~ z + x:z'"
+            )
+        if term not in coded and all(len(levels[factor]) > 1 for factor in term if factor in levels):
+            raise InputError(
+                f"the exogenous terms span the endogenous {label!r}, so it would not be instrumented at all; list "
+                "its interactions as endogenous, as in 'y ~ C(g) | d:C(g) ~ z:C(g)'"
+            )

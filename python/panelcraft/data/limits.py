@@ -4,7 +4,7 @@ from panelcraft.errors import InputError
 
 MAX_FORMULA_LENGTH = 1_000_000  # characters, of a formula or a hypothesis
 MAX_DEPTH = 100
-MAX_CROSSED_CATEGORIES = 8  # in one interaction; the time to choose its contrasts grows sixfold with each
+MAX_CROSSED_CATEGORIES = 8  # in one interaction; the parts that it spans double with each
 MAX_COLUMNS = 10_000  # also the restrictions of a hypothesis
 MAX_EXPANSION = 5_000_000  # characters written out while a formula's brackets, ranges and products are expanded
 MAX_HYPOTHESIS_STEPS = 200_000  # of arithmetic

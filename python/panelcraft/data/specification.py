@@ -55,6 +55,15 @@ class Specification:
         check_names(parsed.nodes, table, context)
         return cls(parsed, table, keys, dict(context or {}), Weighting.of(table, **weighting))
 
+    @property
+    def column_labels(self) -> dict[str, str]:
+        """The table's labels of the columns that the model reads."""
+        if not (labels := self.table.labels):
+            return {}
+        names = [node.value for node in self.formula.nodes if node.kind == "name"]
+        names += [part.name for part in self.keys.parts] if self.keys else []
+        return {name: labels[name] for name in names if name in labels}
+
     def with_formula(self, **changes: Any) -> "Specification":
         return replace(self, formula=replace(self.formula, **changes))
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from panelcraft import _core
 from panelcraft.arrays import Floats
+from panelcraft.data.formula.names import Spellings, outer_positions
 from panelcraft.data.limits import MAX_COLUMNS, MAX_DEPTH, MAX_FORMULA_LENGTH, MAX_HYPOTHESIS_STEPS
 from panelcraft.errors import InputError, listing, suggestion
 
@@ -38,14 +39,19 @@ class Hypothesis:
 
     @classmethod
     def parse(
-        cls, hypothesis: str | Sequence[str], names: Sequence[str], dropped: Collection[str] = ()
+        cls,
+        hypothesis: str | Sequence[str],
+        names: Sequence[str],
+        dropped: Collection[str] = (),
+        by_equation: bool = False,
     ) -> "Hypothesis":
+        """With `by_equation`, each name starts with its equation and a colon."""
         texts = [hypothesis] if isinstance(hypothesis, str) else hypothesis
         if not isinstance(texts, list | tuple) or not texts or not all(isinstance(text, str) for text in texts):
             raise InputError(
                 "a hypothesis is text in the coefficients' names, such as 'a = b, c = 0', or a list of such"
             )
-        text, parser = ", ".join(texts), _Parser(names, dropped)
+        text, parser = ", ".join(texts), _Parser(names, dropped, by_equation)
         if len(text) > MAX_FORMULA_LENGTH:
             raise InputError(f"the hypothesis has {len(text):,} characters; the limit is {MAX_FORMULA_LENGTH:,}")
         restrictions = [form for own in texts for form in parser.restrictions(own)]
@@ -94,7 +100,7 @@ def _squeezed(text: str) -> str:
 class _Parser:
     """Each expression becomes a form, in exact arithmetic, so that 0.1*a + 0.2*a - 0.3*a leaves nothing of a."""
 
-    def __init__(self, names: Sequence[str], dropped: Collection[str]) -> None:
+    def __init__(self, names: Sequence[str], dropped: Collection[str], by_equation: bool) -> None:
         self._names, self._positions = names, {name: position for position, name in enumerate(names)}
         self._spellings: dict[str, list[str]] = {}
         for name in (*names, *dropped):
@@ -104,6 +110,7 @@ class _Parser:
         self._lengths: dict[str, set[int]] = {}  # of the spellings, by their first character
         for written in self._spellings:
             self._lengths.setdefault(written[0], set()).add(len(written))
+        self._other_spellings = Spellings([*names, *dropped], by_equation)
         self._steps = 0
 
     def restrictions(self, text: str) -> list[_Form]:
@@ -194,6 +201,7 @@ class _Parser:
             if at + length <= len(text) and _ENDS_OPERAND.match(text, at + length)
             for name in self._spellings.get(text[at : at + length], ())
         ]
+        matches = matches or self._respelt()
         if not matches:
             return None
         if len(matches) > 1:
@@ -203,6 +211,19 @@ class _Parser:
             self._fail(f"{name!r} was dropped from the fit, so it has no estimate")
         self._at = end
         return self._positions[name]
+
+    def _respelt(self) -> list[tuple[str, int]]:
+        """The coefficients that the next operand spells in another way, and where it ends."""
+        text, start = self._text, self._at
+        if text.startswith("(", start):
+            return []
+        end = next((at for at in outer_positions(text, start) if text[at] in "-+*/=,)"), len(text))
+        word = text[start:end].strip()
+        if not word or _NUMBER.fullmatch(word):
+            return []
+        if word.count("`") == 2 and word[0] == word[-1] == "`":
+            word = word[1:-1]
+        return [(name, end) for name in self._other_spellings.find(word)]
 
     def _count(self, steps: int) -> None:
         self._steps += steps

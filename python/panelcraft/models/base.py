@@ -18,6 +18,8 @@ from panelcraft.errors import InputError, by_reason, listing, needs_memory, warn
 from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.regression import Regression
 from panelcraft.inference.resampling.refit import Refitted
+from panelcraft.models.own_instruments import formula_cautions
+from panelcraft.models.references import second_baseline_notes, with_references
 from panelcraft.numerics.transform import Factor, Transformed
 from panelcraft.results.base import Dropped
 from panelcraft.results.holding import HoldingResult
@@ -60,6 +62,7 @@ class Estimator(Model, ABC, Generic[R]):
     _default_cov = "iid"
     _drop_singletons = True
     _difference: int | None = None
+    _has_entity_intercepts = False  # which are not among the absorbed effects
     _reads_whole_entities = False  # so that partitions must not split them
 
     def fit(
@@ -86,18 +89,21 @@ class Estimator(Model, ABC, Generic[R]):
         del bare._specification  # a result keeps the settings, for resampling, but not the caller's frame
         sample = self._sample(options.cluster)
         result = self._fit(sample, options)
-        return replace(result, _refit=partial(bare._refit, options), _notes=(*sample.cautions, *result._notes))
+        cautions = (*sample.cautions, *formula_cautions(sample.design.formula, sample.design.context))
+        return replace(result, _refit=partial(bare._refit, options), _notes=(*cautions, *result._notes))
 
     def _sample(self, cluster: Names | None) -> Sample:
         if isinstance(table := self._specification.table, PartitionedTable):
             from panelcraft.partitioned.sample import build_partitioned_sample
 
-            return build_partitioned_sample(
+            sample = build_partitioned_sample(
                 self._specification, table, cluster, self._drop_singletons, self._difference, self._reads_whole_entities
             )
-        return build_sample(
-            self._specification, cluster, drop_singletons=self._drop_singletons, difference=self._difference
-        )
+        else:
+            sample = build_sample(
+                self._specification, cluster, drop_singletons=self._drop_singletons, difference=self._difference
+            )
+        return with_references(sample, self._has_entity_intercepts)
 
     @abstractmethod
     def _fit(self, sample: Sample, options: CovarianceOptions) -> R: ...
@@ -147,7 +153,8 @@ def linear_fields(
     dropped = dropped_columns(
         regression.data, design.names, wanted, [*solution.regressors, *(instruments or ())], vanished
     )
-    notes = []
+    collinear = [j for j in design.regressors if j not in solution.regressors and not regression.data.vanishes(j)]
+    notes = second_baseline_notes(design, collinear)
     if solution.rss == 0 and not regression.rows.is_weighted_by("uncertainty"):
         notes.append(
             "The model fits the outcome exactly, so its errors are zero; check for an identity in the columns."

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from typing import Any
 
+from panelcraft.errors import printable
 from panelcraft.report.comparison import Cell, SideBySide
-from panelcraft.report.document import printable
 from panelcraft.report.markdown import markdown_table, markdown_text
 from panelcraft.report.markup import html_text, latex_number, latex_text
 from panelcraft.report.records import csv_of, json_of

@@ -2,15 +2,14 @@
 
 import math
 import numbers
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-# Control codes, line separators, the marks that reverse the text after them, and halves of characters.
-CONTROLS = r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]"
+from panelcraft.errors import printable as printable
+
 _HEADINGS = {
     "std_dev": "std. dev.",
     "model_std_dev": "model std. dev.",
@@ -85,8 +84,3 @@ def cell_text(value: Any) -> str:
 
 def pvalue_text(value: float) -> str:
     return "n/a" if math.isnan(value) else "<0.0001" if value < 1e-4 else f"{value:.4f}"
-
-
-def printable(text: str) -> str:
-    """With control characters spelt out, so that a user's label cannot break a line or steer a terminal."""
-    return text if text.isprintable() else re.sub(CONTROLS, lambda found: repr(found[0])[1:-1], text)

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from panelcraft.report.document import Document, Grid, printable
+from panelcraft.errors import printable
+from panelcraft.report.document import Document, Grid
 from panelcraft.report.text import padded, width_of
 
 _ESCAPES = str.maketrans(

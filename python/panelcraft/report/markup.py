@@ -5,7 +5,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from panelcraft.report.document import Document, Fact, Grid, printable
+from panelcraft.errors import printable
+from panelcraft.report.document import Document, Fact, Grid
 
 # pdfLaTeX stops at these, which are common in economists' labels. Greek letters with a Latin twin have no command.
 _GREEK = (

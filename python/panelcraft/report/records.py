@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from panelcraft.report.document import CONTROLS, Document, Grid
+from panelcraft.errors import CONTROLS
+from panelcraft.report.document import Document, Grid
 
 # It rises only when a key is removed or changes its meaning; see docs/json.md.
 SCHEMA_VERSION = 1

@@ -4,7 +4,8 @@ import textwrap
 import unicodedata
 from collections.abc import Sequence
 
-from panelcraft.report.document import Document, Fact, Grid, printable
+from panelcraft.errors import printable
+from panelcraft.report.document import Document, Fact, Grid
 
 _WIDTH = 100
 

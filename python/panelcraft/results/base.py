@@ -104,7 +104,7 @@ class Result(Tabulated, Plottable):
 
     def wald(self, hypothesis: str | Sequence[str]) -> TestResult:
         """Test linear restrictions jointly, such as "a = b" or "a + 2*b = 1, c = 0", with this fit's covariance."""
-        return self._wald(Hypothesis.parse(hypothesis, self._names, self._dropped.columns))
+        return self._wald(self._hypothesis(hypothesis))
 
     def summary(self, level: float = 0.95) -> Summary:
         check_level(level)
@@ -167,6 +167,9 @@ class Result(Tabulated, Plottable):
         """Those that still hold when the errors are computed in another way."""
         on_errors = self._covariance_notes()
         return [note for note in self._cautions() if note not in on_errors]
+
+    def _hypothesis(self, text: str | Sequence[str]) -> Hypothesis:
+        return Hypothesis.parse(text, self._names, self._dropped.columns, self._is_by_equation)
 
     def _wald(self, hypothesis: Hypothesis, name: str = "Wald test") -> TestResult:
         stat, reference = self._wald_statistic(hypothesis)

@@ -2,18 +2,21 @@
 
 import numbers
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, Literal
 
 from panelcraft.data.formula.encoding import INTERCEPT
+from panelcraft.data.formula.names import Spellings, name_key, sides_of
 from panelcraft.errors import InputError, check_choice, check_count, check_flag, check_level, check_probability, counted
 from panelcraft.report import comparison_formats as formats
 from panelcraft.report.comparison import BELOW, Row, SideBySide
 from panelcraft.report.plots import estimates
 from panelcraft.report.plots.canvas import percent
-from panelcraft.report.selection import Patterns, matching
+from panelcraft.report.selection import Patterns
 from panelcraft.report.summary import Target, written
-from panelcraft.results.tabulated import FIT_ROWS, FitRows, Tabulated, plotted_terms
+from panelcraft.results.tabulated import FIT_ROWS, FitRows, Tabulated, distinct_labels, plotted_terms
+from panelcraft.results.term_patterns import matching
 
 _USUAL_ROWS = (
     "nobs",
@@ -75,7 +78,7 @@ def compare(
     results: Iterable[Tabulated] | Mapping[Any, Tabulated] | Tabulated,
     *,
     names: Sequence[str] | None = None,
-    labels: Mapping[str, str] | None = None,
+    labels: Mapping[str, str] | Literal[False] | None = None,
     keep: Patterns | None = None,
     drop: Patterns | None = None,
     digits: int = 3,
@@ -99,7 +102,8 @@ def compare(
     names
         The column headings; (1), (2) and so on by default.
     labels
-        What to call terms, outcomes and effects, and each side of an interaction.
+        What to call terms, outcomes and effects, and each side of an interaction, as in {"inv": "Investment"}. Columns
+        that it leaves out take their labels from the data, such as a Stata file's. False shows the names alone.
     keep, drop
         Terms to show, in this order, and terms to hide. `*` stands for any text, and `C(a)` for all of its levels.
     digits
@@ -125,26 +129,26 @@ def compare(
         check_choice("below", below, BELOW)
     if label is not None and not (isinstance(label, str) and re.fullmatch(r"[A-Za-z0-9:._/-]+", label)):
         raise InputError(f"label={label!r} may hold only letters, digits and : . _ / -, as in 'tab:main'")
-    if not isinstance(labels, Mapping | None):
-        raise InputError("labels must be a dict, as in {'inv': 'Investment'}")
-    wording = {str(name): str(text) for name, text in (labels or {}).items()}
+    wording = _Wording(labels, fits)
 
     tables, rows = [fit._coefficient_table(level) for fit in fits], [fit._fit_rows() for fit in fits]
-    terms = _terms(fits, tables, keep, drop)
-    effects = [
-        Row("effects", f"{_labelled(name, wording, '^')} effects", [fit._effect_kinds.get(name) for fit in fits])
-        for name in dict.fromkeys(name for fit in fits for name in fit._effect_kinds)
-    ]
+    dropped = [tuple(getattr(getattr(fit, "dropped", None), "columns", ())) for fit in fits]
+    spelt = _common_spellings(fits, [[*table.index, *lost] for table, lost in zip(tables, dropped, strict=True)])
+    tables = [table.rename(index=own) for table, own in zip(tables, spelt, strict=True)]
+    dropped = [tuple(own[name] for name in lost) for lost, own in zip(dropped, spelt, strict=True)]
+    of_systems = {name for fit, own in zip(fits, spelt, strict=True) if fit._is_by_equation for name in own.values()}
+    terms = _terms(tables, dropped, spelt, keep, drop, bool(of_systems))
+    effects = _effect_rows(fits, wording)
     keys = _fit_keys(stats, any("fixed" in row.values for row in effects))
     thresholds = _thresholds(stars)
     own_notes = [str(note) for note in _listed("notes", notes)]
     return ModelTable(
         SideBySide(
             names=headings,
-            outcomes=[_labelled(fit._outcome_name, wording, ", ") for fit in fits],
+            outcomes=[wording.of(fit._outcome_name, ", ") for fit in fits],
             tables=tables,
-            dropped=[tuple(getattr(getattr(fit, "dropped", None), "columns", ())) for fit in fits],
-            terms={term: _labelled(term, wording, ":") for term in terms},
+            dropped=dropped,
+            terms={term: wording.of(term, ":", term in of_systems) for term in terms},
             sections=[[*effects, *_extra_rows(extra_rows, len(fits))], _fit_section(rows, keys)],
             digits=int(digits),
             stars=thresholds,
@@ -187,21 +191,72 @@ def _named(results: Any, names: Sequence[str] | None) -> tuple[list[Tabulated], 
     return fits, headings
 
 
-def _terms(fits: Sequence[Tabulated], tables: Sequence[Any], keep: Patterns | None, drop: Patterns | None) -> list[str]:
+def _common_spellings(fits: Sequence[Tabulated], names: Sequence[Sequence[str]]) -> list[dict[str, str]]:
+    """For each fit, the first spelling in the table of each of its names."""
+    keys = [{name: name_key(name, fit._is_by_equation) for name in own} for fit, own in zip(fits, names, strict=True)]
+    told_apart = {key for own in keys for key, count in Counter(own.values()).items() if count > 1}  # by one fit
+    first: dict[Hashable, str] = {}
+    return [
+        {name: name if key in told_apart else first.setdefault(key, name) for name, key in own.items()} for own in keys
+    ]
+
+
+def _terms(
+    tables: Sequence[Any],
+    dropped: Sequence[Sequence[str]],
+    spelt: Sequence[Mapping[str, str]],
+    keep: Patterns | None,
+    drop: Patterns | None,
+    by_equation: bool,
+) -> list[str]:
     """In order of appearance, the intercept last. A term that only a lasso has, and sets to zero, needs `keep`."""
-    dropped = [name for fit in fits for name in getattr(getattr(fit, "dropped", None), "columns", ())]
-    known = list(dict.fromkeys([*(name for table in tables for name in table.index), *dropped]))
+    known = list(dict.fromkeys(name for names in (*(table.index for table in tables), *dropped) for name in names))
+    common = {name: name for name in known} | {name: shown for own in spelt for name, shown in own.items()}
+
+    def chosen(option: str, patterns: Patterns) -> list[str]:
+        return list(dict.fromkeys(common[name] for name in matching(option, patterns, list(common), by_equation)))
+
     if keep is None:
         used = {name for own in tables for name in own.index[(own["estimate"] != 0) | own["std_error"].notna()]}
         terms = sorted((name for name in known if name in used), key=lambda name: name == INTERCEPT)
     else:
-        terms = matching("keep", keep, known)
-    hidden = set() if drop is None else set(matching("drop", drop, known))
+        terms = chosen("keep", keep)
+    hidden = set() if drop is None else set(chosen("drop", drop))
     return [name for name in terms if name not in hidden]
 
 
-def _labelled(name: str, wording: Mapping[str, str], joint: str) -> str:
-    return wording.get(name, joint.join(wording.get(part, part) for part in name.split(joint)))
+class _Wording:
+    """The caller's labels, under any spelling of a term, and then the data's."""
+
+    def __init__(self, labels: Any, fits: Sequence[Tabulated]) -> None:
+        if labels is not False and not isinstance(labels, Mapping | None):
+            raise InputError("labels must be a dict, as in {'inv': 'Investment'}, or False")
+        self._given = {str(name): str(text) for name, text in (labels or {}).items()}
+        self._of_columns = {} if labels is False else distinct_labels(fits)
+        self._spellings = {by_equation: Spellings(self._given, by_equation) for by_equation in (False, True)}
+
+    def of(self, name: str, joint: str, by_equation: bool = False) -> str:
+        """The label of the whole, or else those of the parts that `joint` joins."""
+        if (whole := self._find(name, by_equation)) is not None:
+            return whole
+        labelled = [(part, self._find(part, False)) for part in sides_of(name, joint)]
+        return joint.join(part if label is None else label for part, label in labelled)
+
+    def _find(self, name: str, by_equation: bool) -> str | None:
+        found = self._spellings[by_equation].find(name)
+        return self._given[found[0]] if found else self._of_columns.get(name)
+
+
+def _effect_rows(fits: Sequence[Tabulated], wording: _Wording) -> list[Row]:
+    """One for a^b and b^a."""
+    names: dict[frozenset[str], str] = {}
+    kinds: dict[frozenset[str], list[str | None]] = {}
+    for position, fit in enumerate(fits):
+        for name, kind in fit._effect_kinds.items():
+            key = frozenset(name.split("^") if "[" not in name else [name])
+            names.setdefault(key, name)
+            kinds.setdefault(key, [None] * len(fits))[position] = kind
+    return [Row("effects", f"{wording.of(name, '^')} effects", kinds[key]) for key, name in names.items()]
 
 
 def _thresholds(stars: Any) -> list[float]:

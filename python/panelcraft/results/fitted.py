@@ -1,6 +1,7 @@
 """A fit of one equation, with residuals and predictions."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -54,6 +55,9 @@ class FittedResult(HoldingResult[Held]):
     @property
     def _outcome_name(self) -> str:
         return self._design.formula.outcome.label
+
+    def _column_labels(self) -> Mapping[str, str]:
+        return self._design.column_labels
 
     def _plots(self) -> Plots:
         return super()._plots() | {"residuals": self._plot_residuals}

@@ -24,7 +24,7 @@ from panelcraft.report.document import Fact, Grid, cell_text
 from panelcraft.results.fitted import FittedResult
 from panelcraft.results.goodness import Goodness, goodness_of
 from panelcraft.results.prediction import Predictor
-from panelcraft.results.recovered import recovered_effects
+from panelcraft.results.recovered import recovered_effects, warn_if_disconnected
 from panelcraft.results.sample_facts import sample_facts
 from panelcraft.results.tests import TestResult
 
@@ -54,7 +54,11 @@ class LinearResult(FittedResult[Regression]):
 
     @property
     def effects(self) -> dict[str, "pd.Series[float]"]:
-        """The value of each absorbed effect by level, under the keys `a`, `a^b` and `a[x]`."""
+        """The value of each absorbed effect by level, under the keys `a`, `a^b` and `a[x]`.
+
+        It warns if the levels fall into sets that no row connects, since they then compare only within a set.
+        """
+        warn_if_disconnected(self._design.formula.effects, self._sample_facts, self._held)
         return {name: values.copy() for name, values in self._effects.items()}
 
     @property

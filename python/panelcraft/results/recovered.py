@@ -1,10 +1,16 @@
 """The absorbed effects of a fit, by level."""
 
+from collections.abc import Sequence
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 
+from panelcraft.data.formula.tree import EffectTerm
+from panelcraft.errors import listing, warn
 from panelcraft.inference.regression import Regression
 from panelcraft.numerics.effects import connected_components
+from panelcraft.report.document import Fact
 
 
 def recovered_effects(regression: Regression) -> dict[str, "pd.Series[float]"]:
@@ -35,3 +41,28 @@ def recovered_effects(regression: Regression) -> dict[str, "pd.Series[float]"]:
             series = pd.Series(values, effect.groups.labels.copy(), name=name)
             recovered[name] = recovered[name] + series if name in recovered else series
     return recovered
+
+
+def warn_if_disconnected(terms: Sequence[EffectTerm], facts: Sequence[Fact], regression: Regression | None) -> None:
+    """Connected sets of dummies overlap in the constant alone. Their rank shows this even for a fit without its rows,
+    unless there are slopes in it too."""
+    values = {fact.key: fact.value for fact in facts}
+    dummies = [term for term in terms if term.dummies]
+    if len(dummies) < 2 or "effects_rank" not in values:
+        return
+    if not any(term.slopes for term in terms):
+        levels = values["effects"]
+        free = sum(levels.values()) - (len(levels) - 1) - values["effects_rank"]["rank"]
+    elif regression is not None:
+        groups = [effect.groups for effect in regression.data.absorbed.members if effect.term.dummies]
+        free = max(int(connected_components(a, b)[0].max()) for a, b in combinations(groups, 2))
+    else:
+        return
+    if free <= 0:
+        return
+    names = listing(term.id_label for term in dummies)
+    if len(dummies) == 2:
+        problem = f"the levels of {names} fall into {free + 1:,} connected sets, each with an arbitrary zero"
+    else:
+        problem = f"the levels of {names} are not fully connected, so {free:,} or more of their values are arbitrary"
+    warn(f"{problem}; compare effects only within a connected set. The coefficients are not affected")

@@ -1,16 +1,18 @@
 """What a fit contributes to a table of models, for `compare` and for maketables."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from panelcraft.data.formula.encoding import INTERCEPT
 from panelcraft.report.document import Fact, Grid
-from panelcraft.report.selection import Patterns, matching
+from panelcraft.report.selection import Patterns
 from panelcraft.results.cautions import cautions_among
 from panelcraft.results.saving import Savable
+from panelcraft.results.term_patterns import matching
 
 # By key. Those that a summary has as plain numbers take their value from it.
 FIT_ROWS = {
@@ -73,6 +75,15 @@ class Tabulated(Savable):
     def _effect_kinds(self) -> dict[str, str]:
         """By effect: "fixed", "random" or "differenced"."""
 
+    @property
+    def _is_by_equation(self) -> bool:
+        """Whether each coefficient's name starts with its equation, as there is no one outcome."""
+        return not self._outcome_name
+
+    def _column_labels(self) -> Mapping[str, str]:
+        """What the data called their columns, in words."""
+        return {}
+
     def _cautions(self) -> list[str]:
         """The notes that must go with the numbers into a table."""
         return cautions_among(self._all_notes())
@@ -101,6 +112,10 @@ class Tabulated(Savable):
         return self._outcome_name
 
     @property
+    def __maketables_var_labels__(self) -> dict[str, str] | None:
+        return distinct_labels([self]) or None
+
+    @property
     def __maketables_fixef_string__(self) -> str | None:
         return "+".join(name for name, kind in self._effect_kinds.items() if kind != "random") or None
 
@@ -115,6 +130,13 @@ class Tabulated(Savable):
     @property
     def __maketables_default_stat_keys__(self) -> list[str]:
         return [key for key in ("N", "r2", "fstat_1st") if self.__maketables_stat__(key) is not None]
+
+
+def distinct_labels(fits: Sequence[Tabulated]) -> dict[str, str]:
+    """The data's labels, without those that two columns share or on which two fits disagree."""
+    pairs = {pair for fit in fits for pair in fit._column_labels().items()}
+    names, labels = Counter(name for name, _ in pairs), Counter(label for _, label in pairs)
+    return {name: label for name, label in sorted(pairs) if names[name] == labels[label] == 1}
 
 
 def values_in(blocks: Sequence[Sequence[Fact] | Grid]) -> dict[str, Any]:

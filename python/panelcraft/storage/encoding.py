@@ -9,7 +9,7 @@ import pandas as pd
 
 from panelcraft.data.design import Design
 from panelcraft.errors import InputError
-from panelcraft.storage.kinds import TAGS, stored_attributes
+from panelcraft.storage.kinds import TAGS, optional_attributes, stored_attributes
 from panelcraft.storage.labels import LABEL_TAGS, LABELS, zone_of
 
 # Little-endian, whatever the machine.
@@ -36,6 +36,8 @@ class Encoder:
             return [self.encode(item) for item in value]
         if cls in TAGS:
             fields = {name: getattr(value, attribute) for name, attribute in stored_attributes(cls).items()}
+            optional = {name: getattr(value, attribute) for name, attribute in optional_attributes(cls).items()}
+            fields |= {name: mapping for name, mapping in optional.items() if mapping}
             if cls is Design:
                 fields["context"] = list(value.context)  # the names alone
             return {TAGS[cls]: {name: self.encode(field) for name, field in fields.items()}}

@@ -117,6 +117,9 @@ TAGS = {cls: tag for tag, cls in KINDS.items()}
 # Rows, and code that reads them. They are never looked at, and come back as None.
 _LEFT_OUT = ("_held", "_refit", "_on_drawn_units", "_model", "_entities")
 
+# Mappings that a file holds only where they are not empty, so that files from before them are of the same format.
+_OPTIONAL = {"column_labels": "column_labels", "fit_labels": "_fit_labels"}
+
 
 def current_format() -> int:
     return len(UPGRADES) + 1
@@ -124,8 +127,8 @@ def current_format() -> int:
 
 @cache
 def stored_attributes(cls: type) -> dict[str, str]:
-    """By their names in a file."""
-    names = [field.name for field in dataclasses.fields(cls) if field.name not in _LEFT_OUT]
+    """Those that every file has, by their names in it."""
+    names = [field.name for field in dataclasses.fields(cls) if field.name not in (*_LEFT_OUT, *_OPTIONAL.values())]
     names += getattr(cls, "_KEPT_WITHOUT_DATA", ())
     if cls is Covariance:
         names.append("matrix")  # so that the errors keep their last bit on another machine
@@ -134,11 +137,18 @@ def stored_attributes(cls: type) -> dict[str, str]:
     return {name.removeprefix("_"): name for name in names}
 
 
+@cache
+def optional_attributes(cls: type) -> dict[str, str]:
+    own = {field.name for field in dataclasses.fields(cls)}
+    return {name: attribute for name, attribute in _OPTIONAL.items() if attribute in own}
+
+
 def assembled(tag: str, fields: Fields) -> Any:
     """No method of the class runs."""
     if (cls := KINDS.get(tag)) is None:
         raise ValueError(f"the kind {tag!r} is not known")
-    attributes = stored_attributes(cls)
+    attributes = stored_attributes(cls) | optional_attributes(cls)
+    fields = {name: {} for name in optional_attributes(cls)} | fields
     if odd := sorted(fields.keys() ^ attributes.keys()):
         raise ValueError(f"{tag!r} {'has no field' if odd[0] in fields else 'lacks'} {odd[0]!r}")
     made: Any = object.__new__(cls)

@@ -1,16 +1,17 @@
 """Terms as design columns. The encoding is fixed on the fitted sample and reused for prediction."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from panelcraft.arrays import Codes, Floats
+from panelcraft.data.formula.contrasts import Block, blocks_of
 from panelcraft.data.formula.evaluate import Evaluator
 from panelcraft.data.formula.tree import Node, Term
 from panelcraft.data.groups import Groups
@@ -32,6 +33,15 @@ class Recipe:
     @classmethod
     def numeric(cls, node: Node) -> "Recipe":
         return cls(node.label, ((node, None),), (node,))
+
+    @property
+    def baselines(self) -> list[Node]:
+        """The factors for which this is a dummy of the level named by `ref=`."""
+        return [factor for factor, level in self.parts if level == 0 and names_baseline(factor)]
+
+
+def names_baseline(factor: Node) -> bool:
+    return (factor.kind, factor.value, len(factor.children)) == ("call", "C", 2)
 
 
 def sample_levels(factors: Sequence[Node], evaluator: Evaluator, rows: Codes | None) -> Levels:
@@ -63,50 +73,53 @@ def _spellings(label: Any) -> tuple[str, str]:
     return (name := _level_name(label)), name.removesuffix(" 00:00:00")
 
 
-def recipes_for(terms: Sequence[Term], levels: Levels, spans_constant: bool) -> list[Recipe]:
-    """Treatment-coded columns of full rank, given that the model already has a constant or not."""
-    if not any(factor in levels for term in terms for factor in term):
+def recipes_for(
+    terms: Sequence[Term], levels: Levels, spans_constant: bool, after: Sequence[Term] = ()
+) -> list[Recipe]:
+    """Treatment-coded columns of full rank, in a model that already has the terms `after`, and a constant or not."""
+    if not any(factor in levels for term in (*after, *terms) for factor in term):
         return [Recipe(":".join(f.label for f in term), tuple((f, None) for f in term), term) for term in terms]
-    if (crossed := max(sum(factor in levels for factor in term) for term in terms)) > MAX_CROSSED_CATEGORIES:
+    every = (*after, *terms)
+    if (crossed := max(sum(factor in levels for factor in term) for term in every)) > MAX_CROSSED_CATEGORIES:
         raise InputError(
             f"a term crosses {crossed} categorical variables, over the limit of {MAX_CROSSED_CATEGORIES}; "
             "absorb their combination after '|', as in a^b^c"
         )
-    size = sum(math.prod(max(len(levels[factor]), 2) for factor in term if factor in levels) for term in terms)
+    size = sum(math.prod(max(len(levels[factor]), 2) for factor in term if factor in levels) for term in every)
     if size > MAX_COLUMNS:
         largest = max(levels, key=lambda factor: len(levels[factor]))
         raise InputError(
             f"the formula expands to {size:,} columns, over the limit of {MAX_COLUMNS:,}; {largest.label!r} has "
             f"{len(levels[largest]):,} levels: absorb it after '|' instead"
         )
-    return _contrast_recipes(terms, levels, spans_constant)
+
+    def coded(order: Sequence[Term]) -> list[Recipe]:
+        blocks = dict(zip(order, blocks_of([*after, *order], levels, spans_constant)[len(after) :], strict=True))
+        return [recipe for term in terms for block in blocks[term] for recipe in _block_recipes(term, block, levels)]
+
+    recipes = coded(terms)
+    if not any(recipe.baselines for recipe in recipes):
+        return recipes
+    # Of two terms that could have every level, the first does, unless that would pass over a named baseline.
+    named_last = coded(sorted(terms, key=lambda term: (len(term), any(map(names_baseline, term)))))
+    return recipes if any(recipe.baselines for recipe in named_last) else named_last
 
 
-def _contrast_recipes(terms: Sequence[Term], levels: Levels, spans_constant: bool) -> list[Recipe]:
-    # formulaic chooses the contrasts. It evaluates formulas as Python, so it sees only placeholder names and
-    # level numbers, on one made-up row.
-    import formulaic
-
-    factors = list(dict.fromkeys(factor for term in terms for factor in term))
-    placeholder = {factor: f"f{position}" for position, factor in enumerate(factors)}
-    row = {
-        placeholder[factor]: pd.Categorical([0], categories=range(len(levels[factor]))) if factor in levels else [1.0]
-        for factor in factors
-    }
-    text = " + ".join([str(int(spans_constant)), *(":".join(placeholder[f] for f in term) for term in terms)])
-    spec = formulaic.Formula(text, _ordering="none").get_model_matrix(pd.DataFrame(row), output="numpy").model_spec
-    recipes = []
-    for term, positions in zip(terms, list(spec.term_indices.values())[spans_constant:], strict=True):
-        for position in positions:
-            names, parts = [], []
-            for number, contrast, level in re.findall(r"f(\d+)(?:\[(T\.)?(\d+)\])?", spec.column_names[position]):
-                factor = factors[int(number)]
-                names.append(
-                    f"{factor.label}[{contrast}{_level_name(levels[factor][int(level)])}]" if level else factor.label
-                )
-                parts.append((factor, int(level) if level else None))
-            recipes.append(Recipe(":".join(names) or INTERCEPT, tuple(parts), term))
-    return recipes
+def _block_recipes(term: Term, block: Block, levels: Levels) -> list[Recipe]:
+    """The levels of the first factor change fastest."""
+    choices: list[list[tuple[str, Node, int | None]]] = []
+    for factor in term:
+        if factor not in levels:
+            choices.append([(factor.label, factor, None)])
+        elif factor in block:
+            first, mark = (0, "") if block[factor] else (1, "T.")
+            names = [f"{factor.label}[{mark}{_level_name(levels[factor][at])}]" for at in range(len(levels[factor]))]
+            choices.append([(name, factor, level) for level, name in enumerate(names)][first:])
+    columns = [reversed_column[::-1] for reversed_column in product(*reversed(choices))]
+    return [
+        Recipe(":".join(name for name, _, _ in column), tuple((factor, level) for _, factor, level in column), term)
+        for column in columns
+    ]
 
 
 def _level_name(label: Any) -> str:

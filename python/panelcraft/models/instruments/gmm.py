@@ -6,7 +6,7 @@ import numpy as np
 
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.sample import Sample
-from panelcraft.errors import ConvergenceError, check_choice, check_count
+from panelcraft.errors import ConvergenceError, InputError, check_choice, check_count
 from panelcraft.inference.instruments.kappa import Kappa
 from panelcraft.inference.instruments.moments import gmm_step
 from panelcraft.inference.instruments.support import require_support
@@ -17,6 +17,7 @@ from panelcraft.models.instruments.base import InstrumentalEstimator
 from panelcraft.results.instrumental import GMMResult
 
 MAX_STEPS = 1000
+_MOST_STEPS_ASKED = 10_000
 _TOLERANCE = 1e-9  # of a step, in standard errors
 
 
@@ -50,6 +51,8 @@ class GMM(InstrumentalEstimator[GMMResult]):
         if isinstance(steps, str):
             check_choice("steps", steps, ("iterated",))
         self._steps = None if isinstance(steps, str) else check_count("steps", steps, 1)
+        if self._steps is not None and self._steps > _MOST_STEPS_ASKED:
+            raise InputError(f"steps must be at most {_MOST_STEPS_ASKED:,}, not {steps:,}; use steps='iterated'")
 
     def _fit(self, sample: Sample, options: CovarianceOptions) -> GMMResult:
         data, equation = self._prepare(sample)

@@ -100,6 +100,21 @@ def swamy_arora(split: Decomposition, solve: Solver) -> Components:
     return Components.clipped(idiosyncratic, effects)
 
 
+def from_consistent_fit(split: Decomposition, fit: Solution) -> Components:
+    """The one-way analysis of variance of its residuals, for a model that has no within or no between fit."""
+    ((key, means),) = split.means.items()
+    within = float(np.sum((split.within.triangle @ fit.residual) ** 2))
+    if within <= float(split.within.noise @ np.abs(fit.residual)) ** 2 or split.nobs <= split.effects_rank:
+        raise InputError(
+            f"the residuals do not vary within {means.groups.name!r}, so the idiosyncratic variance cannot be "
+            "estimated; use TwoSLS, or an outcome that varies over more periods"
+        )
+    idiosyncratic = within / (split.nobs - split.effects_rank)
+    between = float(means.totals @ (means.values @ fit.residual) ** 2)  # its mean is N s_e^2 + sum T_i s_u^2
+    effects = {key: (between - len(means.groups) * idiosyncratic) / float(means.totals.sum())}
+    return Components.clipped(idiosyncratic, effects)
+
+
 def from_residuals(split: Decomposition, solve: Solver, design: Design, method: str) -> Components:
     """Wallace-Hussain splits up the pooled residuals; Amemiya and Nerlove those of the within slopes."""
     within, _ = within_fit(split, solve)

@@ -15,12 +15,13 @@ from panelcraft.errors import InputError, check_choice
 from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.regression import Regression
 from panelcraft.models.base import Estimator, linear_fields
-from panelcraft.models.random.components import Components, from_residuals, swamy_arora
+from panelcraft.models.random.components import Components, from_consistent_fit, from_residuals, swamy_arora
 from panelcraft.models.random.likelihood import maximum_likelihood
 from panelcraft.numerics.decomposition import Decomposition
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.least_squares import least_squares
 from panelcraft.numerics.transform import Factor, subtract
+from panelcraft.report.document import Fact
 from panelcraft.results.random_effects import RandomEffectsResult
 
 METHODS = {
@@ -47,6 +48,7 @@ class RandomEffects(Estimator[RandomEffectsResult]):
     iv
         For a formula with instruments: "g2sls" (the default) transforms them like the regressors; "ec2sls" uses their
         within and between parts separately. Both are one-way, with Swamy-Arora components from 2SLS residuals.
+        If the instruments vary only between or only within entities, pooled 2SLS residuals give the components.
     """
 
     _takes_instruments = True
@@ -127,8 +129,14 @@ def _instrumented_fields(sample: Sample, split: Decomposition, iv: str, options:
         return Equation.of(factor, design.exogenous, design.instruments, design.endogenous, design.outcome)
 
     used = equation(split.pooled()).identified(names)
-    subject = "the within or between regression that the variance components need"
-    components = swamy_arora(split, lambda factor: equation(factor).identified(names, subject).solve())
+    facts: tuple[Fact, ...] = ()
+    parts = {"within": equation(split.within), "between": equation(split.between(*split.means))}
+    if unidentified := [name for name, part in parts.items() if part.unmoved]:
+        components = from_consistent_fit(split, used.solve())
+        source = f"from pooled 2SLS residuals, since the instruments do not identify the {unidentified[0]} regression"
+        facts = (Fact("components_source", "Variance components", source),)
+    else:
+        components = swamy_arora(split, lambda factor: equation(factor).solve())
     table = components.table(split)
     if iv == "g2sls":
         data = subtract(sample.columns, split.effects, table, split.squares)
@@ -143,7 +151,7 @@ def _instrumented_fields(sample: Sample, split: Decomposition, iv: str, options:
         data, names = subtract(columns, split.effects, table, split.squares[sources]), [names[j] for j in sources]
         final = Equation.of(data, [], range(width, len(sources)), used.regressors, design.outcome)
     regression = Regression(data, sample.rows, final.identified(names).solve())
-    return component_fields(sample, split, components, regression, options, used.instruments)
+    return component_fields(sample, split, components, regression, options, used.instruments) | {"_facts": facts}
 
 
 def component_fields(

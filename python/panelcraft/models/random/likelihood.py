@@ -80,11 +80,12 @@ class _Profile:
         peaks = [] if rising[0] else [0.0]
         for j in np.flatnonzero(rising[:-1] & ~rising[1:]):
             peaks.append(brentq(slope, grid[j], grid[j + 1], xtol=1e-14 * grid[j + 1], rtol=1e-14))
-        if not peaks:
+        best = max(peaks, key=lambda ratio: moved(ratio)[0], default=None)
+        if best is None or (rising[-1] and moved(grid[-1])[0] > moved(best)[0]):
             raise ConvergenceError(
                 "the likelihood rises without bound in the variance of the effects; use FixedEffects"
             )
-        return max(peaks, key=lambda ratio: moved(ratio)[0])
+        return best
 
 
 def maximum_likelihood(split: Decomposition, solve: Solver) -> tuple[Components, float]:

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from panelcraft.errors import InputError, check_choice, check_level, counted
-from panelcraft.report.document import printable
+from panelcraft.errors import InputError, check_choice, check_level, counted, printable
 from panelcraft.report.markup import latex_text
 from panelcraft.report.selection import Patterns
 
