@@ -58,7 +58,8 @@ def test_repeats_are_reported_and_refused_where_order_matters(grunfeld):
     assert not panel.balanced
     assert panel.duplicates.rows.to_dict() == {(2, 1936): 3}
     assert "1 duplicated pair" in repr(panel)
-    assert pc.FixedEffects("inv ~ value", panel).fit().nobs == 202
+    with pytest.warns(pc.PanelcraftWarning, match="2 repeats"):
+        assert pc.FixedEffects("inv ~ value", panel).fit().nobs == 202
     for formula, cov in (("inv ~ lead(value)", None), ("inv ~ value", "driscoll_kraay"), ("inv ~ value", "newey_west")):
         with pytest.raises(pc.InputError, match=r"such as \(2, 1936\)"):
             pc.FixedEffects(formula, panel).fit(cov)

@@ -89,6 +89,7 @@ class Estimator(Model, ABC, Generic[R]):
         del bare._specification  # a result keeps the settings, for resampling, but not the caller's frame
         sample = self._sample(options.cluster)
         result = self._fit(sample, options)
+        sample.warn_of_repeats()
         cautions = (*sample.cautions, *formula_cautions(sample.design.formula, sample.design.context))
         return replace(result, _refit=partial(bare._refit, options), _notes=(*cautions, *result._notes))
 
