@@ -1,6 +1,9 @@
 #pragma once
 
+#include <optional>
+
 #include "absorb/grouped_rows.hpp"
+#include "support/compensated.hpp"
 
 namespace panelcraft {
 
@@ -24,19 +27,40 @@ class GroupCross {
   double square(Code column) const { return sums_[column * width_]; }
 
  private:
+  static constexpr Index kLongGroup = 64;  // rows, beyond which plain sums lose digits
+
+  // Lists the group's columns, and calls add(place in sums_, term) for each term.
+  template <class Add>
+  void visit(Index group, const Add& add);
+
   const simd::GroupedDesign& design_;
   Index width_, count_ = 0;
   std::vector<double> sums_;
+  std::optional<CompensatedSums> long_sums_;
   std::vector<Code> last_group_, columns_;
 };
 
 inline void GroupCross::load(Index group) {
-  const Index width = width_, first = design_.starts[group], last = design_.starts[group + 1];
   double* const sums = sums_.data();
-  Code *const columns = columns_.data(), *const last_group = last_group_.data();
-  for (Index k = 0; k < width; ++k) {
-    for (Index at = 0; at < count_; ++at) sums[columns[at] * width + k] = 0;
+  for (Index k = 0; k < width_; ++k) {
+    for (const Code column : *this) sums[column * width_ + k] = 0;
   }
+  if (design_.starts[group + 1] - design_.starts[group] <= kLongGroup) {
+    visit(group, [sums](Index place, double term) { sums[place] += term; });
+    return;
+  }
+  if (!long_sums_) long_sums_.emplace(sums_.size());
+  long_sums_->restart_runs();
+  visit(group, [this](Index place, double term) { long_sums_->add(place, term); });
+  for (Index k = 0; k < width_; ++k) {
+    for (const Code column : *this) sums[column * width_ + k] = long_sums_->take(column * width_ + k);
+  }
+}
+
+template <class Add>
+void GroupCross::visit(Index group, const Add& add) {
+  const Index width = width_, first = design_.starts[group], last = design_.starts[group + 1];
+  Code *const columns = columns_.data(), *const last_group = last_group_.data();
   Index count = 0;
   for (Index o = 0; o < design_.other_count; ++o) {
     const simd::TableLink link = design_.others[o];
@@ -47,9 +71,9 @@ inline void GroupCross::load(Index group) {
       last_group[column] = Code(group);
       const double value = value_or_one(link.values, row),
                    weighted = value * value_or_one(design_.weights, row);
-      sums[column * width] += weighted * value;
-      sums[column * width + 1] += weighted * value_or_one(design_.basis[0], row);
-      for (Index k = 2; k < width; ++k) sums[column * width + k] += weighted * design_.basis[k - 1][row];
+      add(column * width, weighted * value);
+      add(column * width + 1, weighted * value_or_one(design_.basis[0], row));
+      for (Index k = 2; k < width; ++k) add(column * width + k, weighted * design_.basis[k - 1][row]);
     }
   }
   count_ = count;

@@ -23,6 +23,10 @@ constexpr Index kFewColumns = 300;
 constexpr int kFirstReview = 2;          // iterations; each later review comes at twice the last
 constexpr double kQuickIterations = 20;  // a forecast below this is not worth forming S for
 constexpr double kWorkPerRow = 400;      // multiplications that the first review may spend, as some 50 passes
+constexpr Index kMostEntries =
+    25'000'000;  // of S, however long iterating has taken; its factor may have twice that
+
+Index first_entry_limit(Index rows) { return std::min<Index>(2'000'000 + rows, INT32_MAX / 16); }
 
 Lanes column_dots(const RowMatrix& a, const RowMatrix& b) {
   Lanes sums = Lanes::Zero(a.cols());
@@ -62,9 +66,7 @@ ReducedSystem::ReducedSystem(Reduction reduction, bool is_two_plain)
   }
 }
 
-bool ReducedSystem::strengthen(double work) {
-  return strengthen(work, std::min<Index>(2'000'000 + rows(), INT32_MAX / 16));
-}
+bool ReducedSystem::strengthen(double work) { return strengthen(work, first_entry_limit(rows())); }
 
 bool ReducedSystem::strengthen(double work, Index max_entries) {
   if (is_factorized_) return false;
@@ -125,18 +127,23 @@ RowMatrix ReducedSystem::solve(const RowMatrix& right, const Vector& squares, in
   };
   restart();
   double work = kWorkPerRow * double(rows()) + 5e7, last_rate = 1;
+  Index max_entries = first_entry_limit(rows());
   Eigen::Array<bool, 1, Eigen::Dynamic> done = best <= kTolerance;
   report = {};
   for (int review = kFirstReview; !done.all() && report.iterations < max_iterations; ++report.iterations) {
     check_interrupt();
     if (report.iterations == review) {
       const bool quick = current.maxCoeff() * std::pow(last_rate, kQuickIterations) <= kTolerance;
-      if (!quick && strengthen(work)) {
+      if (!quick && strengthen(work, max_entries)) {
         residual = right - multiply(x);
         restart();
         done = best <= kTolerance;
       }
-      review *= 2, work *= review > 32 ? 2 : 1;
+      review *= 2;
+      if (review > 32) {
+        work *= 2;
+        max_entries = std::max(max_entries, std::min(2 * max_entries, kMostEntries));
+      }
     }
     const RowMatrix image = multiply(direction);
     const Lanes curvature = column_dots(direction, image);

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "absorb/group_cross.hpp"
+#include "support/compensated.hpp"
 #include "support/memory.hpp"
 #include "support/parallel.hpp"
 
@@ -17,60 +18,49 @@ using Position = std::uint32_t;
 
 constexpr Index kLongestTail = 32;
 
-// Rank decisions rest on the sums in S cancelling exactly, and a plain sum of a million tenths is wrong in
-// the eleventh digit. So after about this many terms, a sum moves to a compensated total.
-constexpr Index kPlainTerms = 256;
-
-void settle(double& recent, double& total, double& error) {
-  const double term = recent - error, sum = total + term;
-  error = (sum - total) - term;
-  total = sum, recent = 0;
-}
-
+// Compensated sums whose terms come a row at a time.
 class DenseSums {
  public:
   DenseSums(Index rows, Index width)
-      : recent_(RowMatrix::Zero(rows, width)), totals_(recent_), errors_(recent_), terms_(rows) {}
+      : runs_(RowMatrix::Zero(rows, width)), totals_(rows * width), terms_(rows) {}
 
   // For adding one term to each entry.
   double* row(Index index) {
-    if (++terms_[index] == kPlainTerms) {
+    if (++terms_[index] == kRunLength) {
       terms_[index] = 0;
-      for (Index j = 0; j < recent_.cols(); ++j)
-        settle(recent_(index, j), totals_(index, j), errors_(index, j));
+      for (Index j = 0; j < runs_.cols(); ++j)
+        totals_[index * runs_.cols() + j].add(std::exchange(runs_(index, j), 0.0));
     }
-    return &recent_(index, 0);
+    return &runs_(index, 0);
   }
 
-  RowMatrix total() const { return totals_ + (recent_ - errors_); }
+  RowMatrix take() {
+    for (Index at = 0; at < runs_.size(); ++at) runs_.data()[at] += totals_[at].value();
+    return std::move(runs_);
+  }
 
  private:
-  RowMatrix recent_, totals_, errors_;
+  static constexpr Code kRunLength = 64;
+  RowMatrix runs_;
+  std::vector<CompensatedSum> totals_;
   std::vector<Code> terms_;
 };
 
 // One column of the head, below its diagonal.
 class SparseSum {
  public:
-  explicit SparseSum(Index size)
-      : recent_(size), totals_(size), errors_(size), is_used_(size), used_(size + 1) {}
+  explicit SparseSum(Index size) : sums_(size), is_used_(size), used_(size + 1) {}
 
   // The entry's products with those that follow it.
   void add(const Entry* leading) {
-    if (++terms_ >= kPlainTerms + 4 * count_) {
-      terms_ = 0;
-      for (Index at = 0; at < count_; ++at)
-        settle(recent_[used_[at]], totals_[used_[at]], errors_[used_[at]]);
-    }
     const double scale = leading->later < 0 ? -leading->value : leading->value;
     const Entry* const last = leading + std::abs(leading->later);
-    double* const recent = recent_.data();
     Code *const is_used = is_used_.data(), *const used = used_.data();
     Index count = count_;
     for (const Entry* entry = leading + 1; entry <= last; ++entry) {
       const Code row = entry->column;
       if (!is_used[row]) is_used[row] = 1, used[count++] = row;
-      recent[row] += scale * entry->value;
+      sums_.add(row, scale * entry->value);
     }
     count_ = count;
   }
@@ -80,16 +70,17 @@ class SparseSum {
     for (Index at = 0; at < count_; ++at) {
       const Code row = used_[at];
       rows.push_back(row);
-      values.push_back(totals_[row] + (recent_[row] - errors_[row]));
-      recent_[row] = totals_[row] = errors_[row] = 0, is_used_[row] = 0;
+      values.push_back(sums_.take(row));
+      is_used_[row] = 0;
     }
-    terms_ = count_ = 0;
+    count_ = 0;
+    sums_.restart_runs();  // any thread may take the next column
   }
 
  private:
-  std::vector<double> recent_, totals_, errors_;
+  CompensatedSums sums_;
   std::vector<Code> is_used_, used_;
-  Index terms_ = 0, count_ = 0;
+  Index count_ = 0;
 };
 
 // Consecutive columns of S.
@@ -200,7 +191,7 @@ RowMatrix SchurTerms::collect(Index first_group, Index last_group, Chunk& chunk)
     }
   }
   chunk = {chunk.begin, next - entries_.get(), std::move(leading), pairs};
-  return dense.total();
+  return dense.take();
 }
 
 double SchurTerms::work() const {

@@ -6,6 +6,7 @@
 #include <random>
 #include <utility>
 
+#include "support/compensated.hpp"
 #include "support/parallel.hpp"
 
 namespace panelcraft {
@@ -66,7 +67,7 @@ void SparseLdl::factorize(const Vector& masses) {
   const Vector ordered_masses = permutation_ * masses;
   std::vector<Index> ends(starts_.begin(), starts_.end() - 1);
   std::vector<Code> visited(size_, -1), pending(size_);
-  std::vector<double> row(size_);
+  CompensatedSums row(size_);  // the entry of a year takes a term from every firm
   Probes probes(kProbes, size_);
   std::minstd_rand random;  // unlike the distributions, the standard's engines are the same everywhere
 
@@ -76,24 +77,24 @@ void SparseLdl::factorize(const Vector& masses) {
     Index top = size_;
     visited[k] = k;
     for (SparseMatrix::InnerIterator entry(upper_, k); entry; ++entry) {
-      row[entry.index()] = entry.value();
+      row.add(entry.index(), entry.value());
       Index path = 0;
       for (Code j = entry.index(); visited[j] != k; j = parent_[j]) visited[j] = k, pending[path++] = j;
       while (path > 0) pending[--top] = pending[--path];
     }
-    double pivot = std::exchange(row[k], 0.0);
     for (int p = 0; p < kProbes; ++p) {
       const double uniform = 2.0 * double(random()) / double(std::minstd_rand::max()) - 1;
       probes(p, k) = std::sqrt(3 * ordered_masses[k]) * uniform;
     }
     for (; top < size_; ++top) {
       const Code j = pending[top];
-      const double solved = std::exchange(row[j], 0.0), entry = solved * inverse_pivots_[j];
-      for (Index at = starts_[j]; at < ends[j]; ++at) row[indices_[at]] -= values_[at] * solved;
-      pivot -= entry * solved;
+      const double solved = row.take(j), entry = solved * inverse_pivots_[j];
+      row.add_scaled(-solved, &indices_[starts_[j]], &values_[starts_[j]], ends[j] - starts_[j]);
+      row.add(k, -entry * solved);
       probes.col(k) -= entry * probes.col(j);
       indices_[ends[j]] = k, values_[ends[j]++] = entry;
     }
+    const double pivot = row.take(k);
     const double mass = std::max(ordered_masses[k], probes.col(k).squaredNorm() / kProbes);
     if (!(pivot > kNullQuotient * mass)) continue;
     inverse_pivots_[k] = 1 / pivot;

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "groups/structure.hpp"
+#include "support/compensated.hpp"
 #include "support/memory.hpp"
 #include "support/parallel.hpp"
 
@@ -204,17 +205,13 @@ Vector level_norms(const Component& component, const double* weights) {
     const std::vector<Code> counts = level_counts(groups);
     return Eigen::Map<const Eigen::VectorXi>(counts.data(), groups.levels).cast<double>();
   }
-  // Summing by blocks keeps the rounding error of a level with millions of rows near machine precision.
-  const Index block = std::max<Index>(4096, 16 * groups.levels);
-  Vector norms = Vector::Zero(groups.levels), partial(groups.levels);
-  for (Index begin = 0; begin < groups.rows; begin += block) {
-    partial.setZero();
-    for (Index i = begin, end = std::min(groups.rows, begin + block); i < end; ++i) {
-      const double value = value_or_one(component.values, i);
-      partial[groups.codes[i]] += value_or_one(weights, i) * value * value;
-    }
-    norms += partial;
+  CompensatedSums sums(groups.levels);
+  for (Index i = 0; i < groups.rows; ++i) {
+    const double value = value_or_one(component.values, i);
+    sums.add(groups.codes[i], value_or_one(weights, i) * value * value);
   }
+  Vector norms(groups.levels);
+  for (Index level = 0; level < groups.levels; ++level) norms[level] = sums.take(level);
   return norms;
 }
 
