@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from panelcraft import _core
 from panelcraft.arrays import Codes, Integers
 from panelcraft.data.formula.lags import shifted_columns
 from panelcraft.data.keys import Keys, Timeline
@@ -44,38 +43,39 @@ class Spacing:
     def of(cls, keys: Keys, shifts: Collection[int], occupied: Integers) -> "Spacing":
         """`occupied` has the positions of the whole panel's periods, of which these keys may hold only some."""
         keys = keys.take(keys.identified_rows)
-        positions = keys.positions("a lag")
-        units, ordered = keys.entity.codes[keys.order], positions[keys.order]
-        periods = np.searchsorted(occupied, keys.require_calendar("a lag").positions)
-        ranks = periods[keys.require_time("a lag").codes[keys.order]]
-        follows = units[1:] == units[:-1]
-        distances, later, owners = np.diff(ordered)[follows], ranks[1:][follows], units[1:][follows]
-        is_break = distances > 1
+        calendar, time, sizes = keys.require_calendar(_SUBJECT), keys.require_time(_SUBJECT), keys.entity.counts
+        periods = np.searchsorted(occupied, calendar.positions)  # by level of `time`
+        times, starts = time.codes.take(keys.order), np.cumsum(sizes) - sizes
+        positions = calendar.positions.take(times)
+        steps = np.diff(positions)
+        steps[starts[1:] - 1] = 0  # from one entity to the next
+        at = np.flatnonzero(steps > 1)
+        distances, owners = steps[at], keys.entity.codes[keys.order[at]]
+        earlier, later = periods[times[at]], periods[times[at + 1]]
+        pairs = len(times) - len(sizes)
+        rows = np.zeros(len(occupied), dtype=np.int64)
+        rows[periods] = time.counts
 
-        size = len(keys.entity)
-        is_uneven = (owners[1:] == owners[:-1]) & (distances[1:] != distances[:-1])
-        is_slower = keys.entity.counts > 3
-        is_slower[owners[1:][is_uneven]] = False
-        is_slower |= keys.entity.counts > 11
-        is_slower[owners[~is_break]] = False
+        is_even = sizes > 3
+        is_even[owners[1:][(np.diff(owners) == 0) & (np.diff(distances) != 0)]] = False
+        always_breaks = np.bincount(owners, minlength=len(sizes)) == sizes - 1
 
-        reaches = {1: (len(distances), int(np.count_nonzero(is_break)))}
+        reaches = {1: (pairs, len(at))}
         if 1 not in shifts:
-            ages = ordered - ordered[np.cumsum(keys.entity.counts) - keys.entity.counts][units]
+            ages = positions - np.repeat(positions[starts], sizes)
             reaches = {}
             for shift in shifts:
                 possible = int(np.count_nonzero(ages >= shift))
-                found = int(np.count_nonzero(_core.lagged_rows(keys.entity.core, positions, shift) >= 0))
-                reaches[shift] = (possible, possible - found)
+                reaches[shift] = (possible, possible - int(np.count_nonzero(keys.lagged_rows(shift, _SUBJECT) >= 0)))
         return cls(
-            np.bincount(ranks, minlength=len(occupied)),
-            {1: int(np.count_nonzero(~is_break)), **_histogram(distances[is_break])},
-            np.bincount(later, minlength=len(occupied)),
-            np.bincount(later[is_break], minlength=len(occupied)),
-            int(np.count_nonzero(np.diff(ranks)[follows] == 1)),
-            size,
-            int(np.count_nonzero(is_slower)),
-            reaches,
+            rows=rows,
+            distances={1: pairs - len(at), **_histogram(distances)},
+            arrivals=rows - np.bincount(periods[times[starts]], minlength=len(occupied)),
+            breaks=np.bincount(later, minlength=len(occupied)),
+            neighbours=pairs - int(np.count_nonzero(later - earlier > 1)),
+            entities=len(sizes),
+            slower=int(np.count_nonzero(always_breaks & (is_even | (sizes > 11)))),
+            reaches=reaches,
         )
 
     def doubt(self, keys: Keys, subject: str = _SUBJECT, is_tolerant: bool = False) -> str | None:
