@@ -39,6 +39,7 @@ JOBS = {
     "returning": "small.triangle()",
     "polling for Ctrl-C": "endless.triangle()",
     "fitting": "pc.FixedEffects('y ~ x | unit', frame).fit(cluster='unit')",
+    "inside NumPy": "np.unique(np.arange(100_000) % 50)",
     "calling Python": "fit.bootstrap(10**5, seed=1, progress=True)",
 }
 

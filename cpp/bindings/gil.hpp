@@ -29,6 +29,10 @@ auto or_sleep(Function function, Arguments... arguments) {
   }
 }
 
+// A fit also calls libraries that take the GIL in a destructor, as numpy.unique does. From the time that
+// Python begins to exit, a thread that it stops there sleeps too.
+void guard_exit();
+
 class ReleasedGil {
  public:
   ReleasedGil() : state_(PyEval_SaveThread()) {}

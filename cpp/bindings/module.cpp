@@ -28,6 +28,7 @@ PYBIND11_MODULE(_core, module) {
   using namespace panelcraft;
   using namespace panelcraft::bindings;
   set_interrupt_check(raise_pending_signal);
+  guard_exit();
   py::register_exception<TooLarge>(module, "TooLarge");
   py::register_local_exception_translator([](std::exception_ptr thrown) {
     try {
