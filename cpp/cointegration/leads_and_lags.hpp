@@ -2,6 +2,7 @@
 #pragma once
 
 #include "cointegration/residual_tests.hpp"
+#include "support/parallel.hpp"
 
 namespace panelcraft {
 
@@ -46,6 +47,7 @@ Orders choose_orders(const EquationOptions& options, bool own_rows, Sweep& sweep
   Orders best = largest;
   double least = kInfinity;
   for (Index p = largest.lags; p >= options.lags.low; --p) {
+    check_interrupt();
     for (Index q = largest.leads; q >= options.leads.low; --q) {
       if (!fit(Orders{p, q}, own_rows ? Orders{p, q} : largest)) continue;
       const double n = double(sweep.rows()), rss = sweep.squares(sweep.columns() - 1);

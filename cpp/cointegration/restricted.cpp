@@ -133,6 +133,7 @@ std::pair<Matrix, Vector> PanelVecm::normal_equations(const Step& step, const Ma
   Matrix normal = Matrix::Zero(step.parameters, step.parameters);
   Vector right = Vector::Zero(step.parameters);
   for (const Step::Cell& b : step.cells) {
+    if (b.parameter % 256 == 255) check_interrupt();
     const Index u = b.unit * us + b.u, v = b.unit * vs + b.v;
     right[b.parameter] += targets(u, v);
     for (const Step::Cell& a : step.cells)

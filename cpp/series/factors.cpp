@@ -3,9 +3,13 @@
 #include <cmath>
 
 #include "linear/qr.hpp"
+#include "resample/random.hpp"
+#include "support/parallel.hpp"
 
 namespace panelcraft {
 namespace {
+
+constexpr Index kDenseSize = 300;  // up to which all principal components are found
 
 Matrix cumulated(const Matrix& changes) {
   Matrix levels = Matrix::Zero(changes.rows() + 1, changes.cols());
@@ -13,6 +17,46 @@ Matrix cumulated(const Matrix& changes) {
     for (Index t = 0; t < changes.rows(); ++t) levels(t + 1, j) = levels(t, j) + changes(t, j);
   }
   return levels;
+}
+
+// The `count` largest eigenpairs of A'A by Lanczos's method, which never forms that matrix. One more value
+// follows them: the sum of all the rest.
+Spectrum leading_spectrum(const Matrix& a, Index count) {
+  constexpr double kSettled = 1e-14;
+  const Index size = a.cols();
+  const double trace = a.squaredNorm();
+  RandomStream random(0, 0);
+  std::vector<Vector> basis;
+  std::vector<double> diagonal, beside;
+  Vector next(size);
+  const auto orthogonalise = [&] {
+    for (int pass = 0; pass < 2; ++pass) {
+      for (const Vector& earlier : basis) next -= earlier.dot(next) * earlier;
+    }
+  };
+  for (Index steps = 1, due = count + 10;; ++steps) {
+    check_interrupt();
+    if (beside.empty() || beside.back() == 0) {  // at the start, or when the basis spans an invariant space
+      random.normals(next.data(), size);
+      orthogonalise();
+    }
+    basis.push_back(next.normalized());
+    next = a.transpose() * (a * basis.back());
+    diagonal.push_back(basis.back().dot(next));
+    orthogonalise();
+    beside.push_back(next.norm() > kSettled * trace ? next.norm() : 0);
+    if (steps < std::min(due, size)) continue;
+    due += due / 2;
+    Matrix band = Eigen::Map<const Vector>(diagonal.data(), steps).asDiagonal();
+    for (Index j = 1; j < steps; ++j) band(j, j - 1) = band(j - 1, j) = beside[j - 1];
+    const Spectrum small = symmetric_spectrum(band);
+    const double error = beside.back() * small.vectors.row(steps - 1).head(count).norm();
+    if (steps < size && error > kSettled * small.values[0]) continue;
+    Spectrum found{small.values.head(count + 1), Matrix::Zero(size, count)};
+    found.values[count] = trace - small.values.head(count).sum();
+    for (Index j = 0; j < steps; ++j) found.vectors += basis[j] * small.vectors.row(j).head(count);
+    return found;
+  }
 }
 
 Index ic2_factors(const Vector& eigenvalues, Index rows, Index units, Index most) {
@@ -39,7 +83,8 @@ std::pair<Matrix, Matrix> split(const SeriesPanel& panel, const UnitRootOptions&
   if (most == 0) return {cumulated(x), Matrix(rows + 1, 0)};
   const bool is_wide = x.cols() > rows;
   const Matrix tall = is_wide ? Matrix(x.transpose()) : x;
-  const Spectrum spectrum = symmetric_spectrum(cross(tall, tall));
+  const Spectrum spectrum =
+      tall.cols() > kDenseSize ? leading_spectrum(tall, most) : symmetric_spectrum(cross(tall, tall));
   const Index count = options.factors < 0 ? ic2_factors(spectrum.values, rows, x.cols(), most) : most;
   Matrix loadings = spectrum.vectors.leftCols(count);
   if (is_wide) loadings = product(tall, loadings).colwise().normalized();

@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "support/parallel.hpp"
+
 namespace panelcraft {
 namespace {
 
@@ -55,6 +57,7 @@ void GaussianNull::draw(RandomStream& random, SeriesPanel& out) const {
 
 void run_autoregression(const Vector& coefficients, Eigen::Ref<Vector> x) {
   for (Index t = 1; t < x.size() && coefficients.size(); ++t) {
+    if (t % 4096 == 0) check_interrupt();
     double sum = x[t];
     for (Index j = std::min(t, coefficients.size()) - 1; j >= 0; --j) sum += coefficients[j] * x[t - 1 - j];
     x[t] = sum;
@@ -69,6 +72,7 @@ SieveNull::SieveNull(const SeriesPanel& panel, const std::vector<Index>& orders,
       dates_(panel, plus(orders, !is_stationary)),
       shocks_(dates_.count, panel.units()) {
   for (Index i = 0; i < panel.units(); ++i) {
+    check_interrupt();
     const Vector x =
         is_stationary ? detrended(panel.series(i), trend) : detrended(differences(panel.series(i)), 1);
     require(orders[i] >= 0 && orders[i] < x.size(), "a series is too short for its lags");
@@ -86,6 +90,7 @@ void SieveNull::draw(RandomStream& random, SeriesPanel& out) const {
   const std::vector<Code> dates = is_gaussian_ ? std::vector<Code>() : dates_.draw(random, buffer.size());
   for (Index i = 0; i < out.units(); ++i) {
     auto x = buffer.head(kBurnIn + out.length(i) + (is_gaussian_ ? 0 : out.firsts[i]));
+    if (i % 256 == 255) check_interrupt();
     const Index idle = coefficients_[i].size() ? 0 : kBurnIn;
     if (is_gaussian_) random.normals(x.data() + idle, x.size() - idle);
     for (Index t = idle; t < x.size() && !is_gaussian_; ++t) x[t] = shocks_(dates[t], i);

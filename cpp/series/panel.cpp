@@ -8,12 +8,16 @@
 namespace panelcraft {
 namespace {
 
+constexpr Index kLongSeries = 1000;  // shorter ones are too quick to look at the clock for each
+
 // sum_j weight_j sum_t earlier[t - j] later[t] / n, over j = 1..bandwidth
 double lagged_products(const double* earlier, const double* later, Index n, Index bandwidth) {
   const auto dot = simd::kernels().dot;
   double sum = 0;
-  for (Index j = 1; j <= bandwidth && j < n; ++j)
+  for (Index j = 1; j <= bandwidth && j < n; ++j) {
+    if (j % 32 == 0) check_interrupt();
     sum += (1 - double(j) / double(bandwidth + 1)) * dot(earlier, later + j, n - j);
+  }
   return sum / double(n);
 }
 
@@ -62,7 +66,10 @@ void for_units(const SeriesPanel& panel, double cost, const std::function<void(I
   parallel_ranges(panel.units(), 32, cost * double(panel.values.rows() / panel.units()),
                   [&](Index first, Index last) {
                     thread_local Sweep sweep;
-                    for (Index i = first; i < last; ++i) work(i, sweep);
+                    for (Index i = first; i < last; ++i) {
+                      if (panel.length(i) > kLongSeries) check_interrupt();
+                      work(i, sweep);
+                    }
                   });
 }
 

@@ -14,14 +14,16 @@ from panelcraft.data.columns import Columns
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.formula.parser import parse_formula, parse_variable
 from panelcraft.data.formula.tree import Formula, Node
-from panelcraft.data.groups import Groups
 from panelcraft.data.panel import require_keys, table_and_keys
 from panelcraft.data.sample import Sample, build_sample
-from panelcraft.data.short_floats import spanned_to_rounding
+from panelcraft.data.series_rounding import MARGIN, RowErrors, distances_from_lines, follow_recurrences, unit_rounding
 from panelcraft.data.specification import Names, Specification, name_list
-from panelcraft.errors import InputError, counted, listing
+from panelcraft.errors import InputError, counted, listing, warn
 
 _FEWEST_PERIODS = 4
+_FEWEST_SPARE = 3  # degrees of freedom; with fewer, a close fit can be chance
+_FAR = 1e6  # a level so many times the range is taken out before the core sees it
+_DOUBTFUL = 1e-10  # variation, relative to the level
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,8 @@ class SeriesData:
     firsts: Integers  # into `periods`
     periods: "pd.Index[Any]"
     dropped_rows: Mapping[str, int]
+    rounding: Floats  # units x variables: the largest error of one value
+    cautions: tuple[str, ...] = ()  # already issued as warnings
 
     @classmethod
     def of_variables(cls, variables: Names, data: Any, context: Context | None, purpose: str) -> "SeriesData":
@@ -46,16 +50,18 @@ class SeriesData:
         if len(set(nodes)) < (1 if isinstance(variables, str) else len(variables)):
             raise InputError(f"a variable is listed twice among {listing(variables)}")
         formula = Formula(", ".join(names), first, tuple((node,) for node in others), intercept=False)
-        return cls.of_sample(series_sample(Specification.of(formula, data, context), purpose), purpose)
+        return cls._of(Specification.of(formula, data, context), purpose, False)
 
     @classmethod
     def of_formula(cls, formula: str, data: Any, context: Context | None, purpose: str) -> "SeriesData":
-        return cls.of_sample(
-            series_sample(Specification.of(parse_formula(formula), data, context), purpose, True), purpose
-        )
+        return cls._of(Specification.of(parse_formula(formula), data, context), purpose, True)
 
     @classmethod
-    def of_sample(cls, sample: Sample, purpose: str) -> "SeriesData":
+    def _of(cls, specification: Specification, purpose: str, is_equation: bool) -> "SeriesData":
+        return cls.of_sample(series_sample(specification, purpose, is_equation), specification, purpose)
+
+    @classmethod
+    def of_sample(cls, sample: Sample, specification: Specification, purpose: str) -> "SeriesData":
         """The outcome comes first."""
         keys, design = require_keys(sample.rows.keys, purpose), sample.design
         calendar, time, order = keys.require_calendar(purpose), keys.require_time(purpose), keys.order
@@ -65,8 +71,23 @@ class SeriesData:
         columns, chosen = sample.columns, [design.outcome, *design.regressors]
         values = columns.pick(chosen).take(order).dense()
         names = tuple(design.names[j] for j in chosen)
+        errors = RowErrors(specification)
+        rows = order if sample.rows.selection is None else sample.rows.selection[order]
+        products = [[node for node, _ in design.recipes[j].parts] for j in chosen]
+        rounding = [
+            unit_rounding(column, errors.of_product(factors)[rows], np.append(0, ends))
+            for column, factors in zip(values.T, products, strict=True)
+        ]
         series = cls(
-            values, names, keys.entity.labels, lengths, firsts.astype(np.int64), time.labels, dict(sample.dropped_rows)
+            values,
+            names,
+            keys.entity.labels,
+            lengths,
+            firsts.astype(np.int64),
+            time.labels,
+            dict(sample.dropped_rows),
+            np.column_stack(rounding),
+            sample.cautions,
         )
         series.refuse(
             calendar.positions[lasts] - calendar.positions[firsts] >= lengths,
@@ -74,16 +95,78 @@ class SeriesData:
             f"fill it, or keep one unbroken stretch; if the step is not {calendar.step}, give the Panel step=",
         )
         series.require_periods(_FEWEST_PERIODS, purpose, "drop them")
-        for name, column in zip(names, values.T, strict=True):
-            is_flat = np.maximum.reduceat(column, ends - lengths) == np.minimum.reduceat(column, ends - lengths)
-            series.refuse(is_flat, f"{name!r} is constant in", "drop them")
-        if columns.rounding is not None and len(names) > 1:
-            series.refuse(
-                _are_collinear(columns.pick(chosen), keys.entity) & (lengths > len(names) + 1),
-                "the variables are collinear, but for the rounding of 32-bit floats, in",
-                "drop those units, or a variable",
+        doubts = series.require_shocks()
+        for doubt in doubts:
+            warn(doubt)
+        return replace(series, cautions=(*series.cautions, *doubts))
+
+    def require_shocks(self, context: str = "") -> list[str]:
+        """Refuse series that hold nothing random but their rounding. The result has cautions on those that may not."""
+        doubts, starts = [], self.starts
+        for name, column, rounding in zip(self.names, self.values.T, self.rounding.T, strict=True):
+            subject = f"{name!r}{context}"
+            from_mean, from_line = distances_from_lines(column, starts)
+            self.refuse(from_mean == 0, f"{subject} is constant in", "drop them")
+            way_out = "drop them, or use data with more digits"
+            self.refuse(from_mean <= MARGIN * rounding, f"{subject} is constant, but for rounding, in", way_out)
+            self.refuse(
+                from_line <= MARGIN * rounding,
+                f"{subject} is an exact trend, with no residual variance but rounding, in",
+                "drop them; a trend among the regressors is set by trend= or case= instead",
             )
-        return series
+            self.refuse(
+                follow_recurrences(column, starts, rounding),
+                f"{subject} follows exactly from its own past, with no residual variance but rounding, in",
+                way_out,
+            )
+            sizes = np.maximum.reduceat(np.abs(column), starts[:-1])
+            if (is_faint := from_line <= _DOUBTFUL * sizes).any():
+                doubts.append(
+                    f"{subject} leaves a straight line only after its tenth significant digit in "
+                    f"{self.listed(is_faint)}. If that is rounding, the result means nothing; if not, subtract the "
+                    "level."
+                )
+        self.refuse(
+            self.are_collinear(),
+            "the variables are collinear, but for the rounding of 32-bit floats or a large level, in",
+            "drop those units, or a variable",
+        )
+        return doubts
+
+    def require_distinct_units(self, purpose: str) -> None:
+        if self.side_by_side().are_collinear().any():
+            raise InputError(
+                f"{purpose} finds the units' series collinear with one another, but for rounding; drop the units, or "
+                "the variable, that repeat others"
+            )
+
+    def are_collinear(self) -> Mask:
+        """The units where a line and the other variables leave one only rounding, too coarse for the core to see."""
+        found = np.zeros(len(self), dtype=bool)
+        size, heads = len(self.names), self.starts[:-1]
+        if size < 2:
+            return found
+        centred = self.values - np.repeat(self.values[heads], self.lengths, axis=0)
+        if not (self.rounding > _core.DATA_PRECISION * np.maximum.reduceat(np.abs(centred), heads)).any():
+            return found
+        units = _core.Grouping(np.repeat(np.arange(len(self), dtype=np.int32), self.lengths), len(self))
+        ones = np.ones(len(centred))
+        for terms in ([ones], [ones, self.period_codes.astype(float)]):
+            # The outcome is a stand-in: the inverse's diagonal is one over each column's squares net of the others.
+            columns = Columns.of_vectors([*terms, *centred.T, ones])
+            diagonals = _core.unit_regressions(columns.core, units, None, False)[1][:, len(terms) :]
+            spare = self.lengths - size - len(terms) + 1
+            is_spanned = diagonals * spare[:, None] * (MARGIN / 2 * self.rounding) ** 2 > 1
+            found |= is_spanned.any(axis=1) & (spare >= _FEWEST_SPARE)
+        return found
+
+    def near_zero(self) -> "SeriesData":
+        """For a method with a constant for each unit: without a level so large that it would swamp the changes."""
+        heads = self.starts[:-1]
+        spans = np.maximum.reduceat(self.values, heads) - np.minimum.reduceat(self.values, heads)
+        if not (is_far := np.abs(self.values[heads]) > _FAR * spans).any():
+            return self
+        return replace(self, values=self.values - np.repeat(self.values[heads] * is_far, self.lengths, axis=0))
 
     def __len__(self) -> int:
         return len(self.units)
@@ -114,6 +197,7 @@ class SeriesData:
                 "with unequal spans, demean=True would mix the units' own trends; keep the common periods, or use "
                 "bootstrap= instead"
             )
+        self.demeaned().require_shocks(", less each period's mean,")
 
     def drifting(self) -> list[str]:
         """The variables whose net change in most units goes one way, and further than a random walk's would."""
@@ -125,7 +209,7 @@ class SeriesData:
         return [name for name, ratio in zip(self.names, np.median(ratios, axis=0), strict=True) if abs(ratio) > 2.3]
 
     def demeaned(self) -> "SeriesData":
-        return replace(self, values=self.core.demeaned())
+        return replace(self, values=self.core.demeaned(), rounding=self.rounding + self.rounding.mean(axis=0))
 
     def side_by_side(self) -> "SeriesData":
         """A balanced panel as one series, with every unit's variables."""
@@ -139,12 +223,15 @@ class SeriesData:
             units=pd.Index(["system"]),
             lengths=self.lengths[:1],
             firsts=self.firsts[:1],
+            rounding=self.rounding.reshape(1, -1),
         )
+
+    def listed(self, marked: Mask) -> str:
+        return f"{counted(int(marked.sum()), 'unit')} ({self.units.name} {listing(self.units[marked])})"
 
     def refuse(self, failing: Mask, problem: str, way_out: str) -> None:
         if failing.any():
-            units = f"{counted(int(failing.sum()), 'unit')} ({self.units.name} {listing(self.units[failing])})"
-            raise InputError(f"{problem} {units}; {way_out}")
+            raise InputError(f"{problem} {self.listed(failing)}; {way_out}")
 
     def require_periods(self, needed: Integers | int, purpose: str, way_out: str) -> None:
         short = self.lengths < needed
@@ -164,14 +251,6 @@ class SeriesData:
                 f"{purpose} needs at least {count} units, and there {'is' if len(self) == 1 else 'are'} {len(self)}; "
                 "add units"
             )
-
-
-def _are_collinear(variables: Columns, units: Groups) -> Mask:
-    size = len(variables)
-    # With a constant, which also stands as the outcome: only the inverse's diagonal is needed.
-    columns = variables.joined(np.ones((variables.rows, 1)))
-    diagonals = columns.pick([size, *range(size), size]).regressions(units, None, False)[1]
-    return np.asarray(spanned_to_rounding(variables, units, None, diagonals[:, 1:]).any(axis=1))
 
 
 def series_sample(specification: Specification, purpose: str, is_equation: bool = False) -> Sample:

@@ -8,10 +8,11 @@ import numpy as np
 from panelcraft import _core
 from panelcraft.arrays import Floats, Integers
 from panelcraft.data.series import SeriesData
-from panelcraft.errors import InputError, check_choice, check_count, counted, warn
-from panelcraft.inference.resampling.run import Run
+from panelcraft.errors import InputError, check_choice, counted, warn
+from panelcraft.inference.resampling.run import Run, check_reps
 
 _FEWEST_DATES = 10
+_MOST_CELLS = 10**9  # of all draws together, which take 8 bytes each
 # Units that share a simulated law share its error, which adds units / draws to the variance of their standardised sum.
 DRAWS_PER_UNIT = 50
 
@@ -61,7 +62,7 @@ class Source:
             raise InputError(
                 "bootstrap= is the number of draws for p_source='bootstrap'; leave out p_source= and reps="
             )
-        given = reps if bootstrap is None else check_count("bootstrap", bootstrap, 2)
+        given = reps if bootstrap is None else check_reps("bootstrap", bootstrap)
         count = given if given is not None else 999 if kind == "bootstrap" else 1999
         return cls(kind, Run.of("streams", 1, count, 0 if seed is None else seed, progress))
 
@@ -81,6 +82,11 @@ class Source:
 
     def draws(self, test: _core.SeriesTest, null: _core.NullModel, width: int, by_unit: bool = False) -> Floats:
         """One row per replication, NaN where it failed: the test's first values, or its first cells by unit."""
+        if self.run.reps * width > _MOST_CELLS:
+            raise InputError(
+                f"{self.run.reps:,} draws of {width:,} statistics are too many to hold; "
+                f"{'bootstrap' if self.kind == 'bootstrap' else 'reps'}= can be at most {_MOST_CELLS // width:,} here"
+            )
         return self.run(_core.SeriesDraws(test, null, width, by_unit))
 
     def wording(self, scheme: str) -> str:

@@ -58,6 +58,11 @@ class Equation:
             self.method, self.terms, (*self.lags, *self.leads), self.bandwidth, self.follows_stata, self.demeans
         )
 
+    def prepared(self, series: SeriesData) -> SeriesData:
+        """Stata's form of Kao's test has autoregressions without a constant, which see the level."""
+        sees_level = self.trend == "n" or (self.method == "kao" and self.follows_stata)
+        return series if sees_level else series.near_zero()
+
     def run(self, series: SeriesData, purpose: str) -> tuple[Floats, Floats]:
         """The core's values and its table by unit."""
         m, p, q = len(series.names) - 1, self.lags[1], self.leads[1]

@@ -15,6 +15,7 @@ from panelcraft.inference.resampling.series import DRAWS_PER_UNIT, Source, drawn
 from panelcraft.inference.tables import table
 from panelcraft.models.cointegration.vecm import SOURCES, Vecm, gamma_tail, log_gamma_tail, simulated_moments
 from panelcraft.models.series.dependence import dependence_check, dependence_notes
+from panelcraft.models.series.explosive import series_cautions
 from panelcraft.models.series.options import Drawing, check_options, source_of
 from panelcraft.results.cointegration import JohansenResult, SystemRankResult, first_accepted
 
@@ -66,6 +67,8 @@ def johansen(
 
     check_probability("alpha", alpha)
     vecm, series = Vecm.of(case, var_order), system_series("johansen", variables, data, options)
+    if vecm.case > 1:
+        series = series.near_zero()
     if demeans := bool(options.get("demean")):
         series.require_demeanable(vecm.case > 2)
         series = series.demeaned()
@@ -98,6 +101,7 @@ def johansen(
             pvalues[rank] = drawn_pvalues(own, _combine(draws, law, of_lrbar), np.array([1.0, 1, 1, 1, 0]))
             failed, notes = failed + lost, notes + more
 
+    on_series = series_cautions(series)
     check = dependence_check(series, 1, vecm.order - 1, demeans)
     cautions = [] if source.kind == "bootstrap" else dependence_notes(check, "Ask for bootstrap=999.")
     # The statistics' mean is off by about k p / T of itself, and the test multiplies that by root N.
@@ -131,7 +135,7 @@ def johansen(
         p_source=source.wording("bootstrap over cross-sections")
         if source.kind == "bootstrap"
         else f"normal, with {moments} moments",
-        notes=(*cautions, *dict.fromkeys(notes)),
+        notes=(*on_series, *cautions, *dict.fromkeys(notes)),
         dependence=check,
         failed=failed,
         _facts=tuple(vecm.facts(series, demeans)),
@@ -199,12 +203,15 @@ def unrestricted_pvecm(
     """
     check_probability("alpha", alpha)
     vecm, series = Vecm.of(case, var_order), system_series("unrestricted_pvecm", variables, data, options)
+    if vecm.case > 1:
+        series = series.near_zero()
     source, found, system = (
         source_of(options, "bootstrap", SOURCES),
         vecm.system_statistics(series, "unrestricted_pvecm"),
         series.side_by_side(),
     )
     source.require_level(alpha)
+    on_series = series_cautions(series)
     stats, size = found[:2].T, len(system.names)
     pvalues, failed, notes = np.empty_like(stats), 0, list[str]()
     for rank in range(size):
@@ -243,7 +250,7 @@ def unrestricted_pvecm(
         null="no cointegration, within units or across them; in the table, a total rank of at most the one shown",
         alternative="the total rank is higher",
         p_source=drawn_wording(source),
-        notes=tuple(dict.fromkeys(notes)),
+        notes=(*on_series, *dict.fromkeys(notes)),
         dependence=dependence_check(series, 1, vecm.order - 1),
         failed=failed,
         _facts=tuple(vecm.facts(series)),

@@ -16,6 +16,7 @@ from panelcraft.inference.regression import ImposedSlopes
 from panelcraft.models.base import Model
 from panelcraft.models.cointegration.equation import Equation, Order
 from panelcraft.models.series.dependence import dependence_check, dependence_notes
+from panelcraft.models.series.explosive import series_cautions
 from panelcraft.numerics.transform import within_transform
 from panelcraft.report.document import Fact
 from panelcraft.results.base import Dropped
@@ -43,9 +44,11 @@ class _LongRunModel(Model):
         """
         equation, purpose = self._equation, type(self).__name__
         sample = series_sample(self._specification, purpose, True)
-        series = SeriesData.of_sample(sample, purpose)
+        series = equation.prepared(SeriesData.of_sample(sample, self._specification, purpose))
         slopes = UnitSlopes.of(series.units, equation.run(series, purpose)[1], len(series.names) - 1, self._is_pooled)
-        check = dependence_check(series.demeaned() if equation.demeans else series, 1, 1, equation.demeans)
+        tested = series.demeaned() if equation.demeans else series
+        on_series = series_cautions(tested)
+        check = dependence_check(tested, 1, 1, equation.demeans)
         notes = dependence_notes(
             check, "" if equation.demeans else "demean=True removes a shock that hits all units alike."
         )
@@ -57,7 +60,7 @@ class _LongRunModel(Model):
         coefficients += len(params) * spent * (equation.method == "dols")
         used = Fact("rows_used", "Rows in the regressions", sample.rows.nobs - spent)
         return LongRunResult(
-            nobs=sample.rows.nobs,
+            nobs=used.value if equation.method == "dols" else sample.rows.nobs,  # FMOLS's first stage has every row
             df_resid=used.value - coefficients,
             dependence=check,
             _title=f"{_TITLES[equation.method]}, {'pooled' if self._is_pooled else 'group mean'}",
@@ -73,7 +76,7 @@ class _LongRunModel(Model):
                     if fact.key in ("deterministic", "lags", "leads", "bandwidth")
                 ),
             ),
-            _notes=tuple(notes),
+            _notes=(*on_series, *notes),
             _design=sample.design,
             _held=ImposedSlopes.of(within_transform(replace(sample, effects=effects)), sample.rows, params),
             _slopes=slopes,

@@ -17,6 +17,7 @@ from panelcraft.inference.tables import table
 from panelcraft.models.cointegration.equation import Equation, Order
 from panelcraft.models.cointegration.vecm import SOURCES, Vecm
 from panelcraft.models.series.dependence import dependence_check, dependence_notes, is_dependent
+from panelcraft.models.series.explosive import series_cautions
 from panelcraft.models.series.options import Drawing, check_options, source_of
 from panelcraft.report.document import Fact
 from panelcraft.results.cointegration import CointegrationResult
@@ -153,6 +154,7 @@ def _test(formula: str, data: Any, equation: Equation, var_order: int | None, op
     purpose, family = equation.method, _FAMILIES[equation.method]
     check_options(purpose, options)
     series = SeriesData.of_formula(formula, data, options.get("context"), purpose)
+    series = equation.prepared(series)
     if purpose != "pedroni":
         series.require_balance(purpose, "pedroni, which takes each unit's own span")
     moments = _moments(equation, len(series), len(series.names) - 1, family.names)
@@ -180,9 +182,9 @@ def _test(formula: str, data: Any, equation: Equation, var_order: int | None, op
 
         pvalues = special.ndtr(np.where(rejects_above, -stats, stats))
 
-    check = dependence_check(
-        series.demeaned() if equation.demeans else series, 1, max(equation.lags[1], 1), equation.demeans
-    )
+    tested = series.demeaned() if equation.demeans else series
+    on_series = series_cautions(tested)
+    check = dependence_check(tested, 1, max(equation.lags[1], 1), equation.demeans)
     cautions = [] if source.kind == "bootstrap" else dependence_notes(check, "Ask for bootstrap=999.")
     cautions += _cautions(series, equation, source, units, is_dependent(check))
     for caution in cautions:
@@ -200,7 +202,7 @@ def _test(formula: str, data: Any, equation: Equation, var_order: int | None, op
         null="no unit is cointegrated",
         alternative=family.alternative,
         p_source=wording,
-        notes=(*cautions, *notes, *[family.advice] * (source.kind != "bootstrap")),
+        notes=(*on_series, *cautions, *notes, *[family.advice] * (source.kind != "bootstrap")),
         dependence=check,
         failed=failed,
         _facts=(*equation.facts(series), *chosen),

@@ -14,17 +14,20 @@ from panelcraft.arrays import Floats
 from panelcraft.data.arrays import real_array
 from panelcraft.data.series import SeriesData
 from panelcraft.data.specification import Names
-from panelcraft.errors import ConvergenceError, InputError, check_choice, check_count, check_probability, warn
+from panelcraft.errors import ConvergenceError, InputError, check_choice, check_count, check_probability, counted, warn
 from panelcraft.inference.resampling.run import Run
 from panelcraft.inference.resampling.series import Source, drawn_pvalues, failures
 from panelcraft.models.cointegration.johansen import drawn_wording, system_series, trend_notes
 from panelcraft.models.cointegration.vecm import SOURCES, Vecm, gamma_tail, simulated_traces
 from panelcraft.models.series.dependence import dependence_check
+from panelcraft.models.series.explosive import series_cautions
 from panelcraft.models.series.options import Drawing, source_of
 from panelcraft.report.document import pvalue_text
 from panelcraft.results.cointegration import PanelVecmResult, RestrictedVecmResult
 
 MAX_ROUNDS = 5000
+_MOST_STARTS = 10_000
+_MOST_SIMULATED = 10**8  # values in one draw
 R = TypeVar("R", bound=PanelVecmResult)
 
 
@@ -34,6 +37,7 @@ class _System:
     vecm: Vecm
     series: SeriesData
     source: Source
+    cautions: list[str]
 
     @classmethod
     def of(
@@ -48,7 +52,7 @@ class _System:
     ) -> "_System":
         series = system_series(purpose, variables, data, options)
         vecm.system_statistics(series, purpose)
-        return cls(purpose, vecm, series, source_of(options, default, choices))
+        return cls(purpose, vecm, series, source_of(options, default, choices), series_cautions(series))
 
     def at_rank(self, rank: int | None, alpha: float, fit: Callable[[int], R]) -> R:
         """Without a rank, at the first that is not rejected."""
@@ -62,7 +66,8 @@ class _System:
         steps = []
         for own in range(size):
             result = fit(own)
-            steps.append(f"{pvalue_text(result.pvalue)} at rank {own}")
+            lost = f" ({counted(result.failed, 'draw')} failed)" if result.failed else ""
+            steps.append(f"{pvalue_text(result.pvalue)} at rank {own}{lost}")
             if result.pvalue > alpha:
                 return replace(
                     result,
@@ -125,7 +130,7 @@ class _System:
             "null": f"every unit has {rank} cointegrating relation{'s' * (rank != 1)}",
             "alternative": "every unit has full rank",
             "p_source": drawn_wording(self.source),
-            "notes": tuple(dict.fromkeys(notes)),
+            "notes": (*self.cautions, *dict.fromkeys(notes)),
             "dependence": dependence_check(self.series, 1, self.vecm.order - 1),
             "failed": failed,
             "rank": rank,
@@ -166,7 +171,8 @@ def groen_kleibergen(
     """
     if common is not None:
         check_choice("common", common, ("beta", "all"))
-    check_count("starts", starts, 0)
+    if check_count("starts", starts, 0) > _MOST_STARTS:
+        raise InputError(f"starts={starts:,} is more than the limit of {_MOST_STARTS:,}; 20 are enough for most uses")
     system = _System.of("groen_kleibergen", variables, data, Vecm.of(case, var_order), options, "asymptotic", SOURCES)
     result = system.at_rank(
         rank, alpha, lambda own: _restricted(system, own, common if own and len(system.series) > 1 else None, starts)
@@ -219,6 +225,12 @@ def _restricted(system: _System, rank: int, common: str | None, starts: int) -> 
         for prefix, first in (("", 2), ("common_", 8))[: 1 + bool(common)]
         for j, key in enumerate(keys)
     }
+    if any(frame.isna().any(axis=None) for frame in estimates.values()):
+        notes.append(
+            "Some estimates or errors are missing, since a relation cannot be solved for the first variables; list "
+            "the variables in another order, or use a lower rank."
+        )
+        warn(notes[-1])
     tests = dict(zip(("rank", "common", "both"), zip(stats.tolist(), pvalues.tolist(), strict=True), strict=False))
     return RestrictedVecmResult(
         **system.fields("Groen-Kleibergen panel VECM", rank, tests, logliks, failed, notes),
@@ -245,10 +257,16 @@ def groen_kleibergen_critical_values(
     vecm, quantiles = Vecm.of(case, 1), np.atleast_1d(real_array("levels", levels, (0, 1)))
     for level in quantiles.tolist():
         check_probability("levels", level)
-    lengths = np.full(
-        check_count("units", units, 1),
-        check_count("periods", periods, vecm.periods_needed(check_count("dimension", dimension, 1)) + 1),
-    )
+    check_count("units", units, 1)
+    check_count("dimension", dimension, 1)
+    if (fewest := vecm.periods_needed(int(dimension)) + 1) > check_count("periods", periods, 1):
+        raise InputError(f"periods must be at least {fewest:,} with dimension={dimension:,}, not {periods:,}")
+    if int(units) * int(periods) * int(dimension) > _MOST_SIMULATED:
+        raise InputError(
+            f"units={units:,}, periods={periods:,} and dimension={dimension:,} make more than {_MOST_SIMULATED:,} "
+            "values in each draw; use smaller ones"
+        )
+    lengths = np.full(units, periods)
     sums = simulated_traces(vecm, lengths, dimension, Run.of("streams", 1, reps, seed, progress), False)[:, 0]
     return pd.Series(np.nanquantile(sums, quantiles), pd.Index(quantiles, name="level"), name="critical_value")
 

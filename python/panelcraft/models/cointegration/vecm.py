@@ -11,7 +11,7 @@ from panelcraft.arrays import Floats, Integers
 from panelcraft.data.series import SeriesData
 from panelcraft.errors import InputError, check_count, counted, warn
 from panelcraft.inference.resampling.run import Run
-from panelcraft.inference.resampling.series import Source, gaussian_null, require_common_dates
+from panelcraft.inference.resampling.series import Source, failures, gaussian_null, require_common_dates
 from panelcraft.inference.tables import table
 from panelcraft.models.series.terms import series_facts
 from panelcraft.report.document import Fact
@@ -83,6 +83,7 @@ class Vecm:
                 f"{purpose} finds the units' series collinear with one another, as when all share one variable; drop "
                 "it, or use johansen"
             )
+        series.require_distinct_units(purpose)
         return system.reshape(3, -1)
 
     def moments(self, statistic: str, dimension: int) -> tuple[float, float]:
@@ -171,9 +172,10 @@ def log_gamma_tail(stats: Floats, mean: Floats, variance: Floats) -> Floats:
 def simulated_traces(vecm: Vecm, lengths: Integers, dimension: int, run: Run, by_unit: bool) -> Floats:
     """[trace, maximum eigenvalue] at rank 0 on random walks: by unit, or summed over the units."""
     null = gaussian_null(lengths, np.zeros_like(lengths), dimension, case=vecm.case)
-    return Source("simulated", run).draws(
-        _core.johansen_test(vecm.core, 0), null, 2 * len(lengths) if by_unit else 2, by_unit
-    )
+    width = 2 * len(lengths) if by_unit else 2
+    draws = Source("simulated", run).draws(_core.johansen_test(vecm.core, 0), null, width, by_unit)
+    failures(draws)
+    return draws
 
 
 def simulated_moments(vecm: Vecm, length: int, dimension: int, seed: int, fewest: int = 0) -> Floats:

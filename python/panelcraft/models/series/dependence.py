@@ -9,11 +9,12 @@ from panelcraft import _core
 from panelcraft.arrays import Floats, Integers
 from panelcraft.data.series import SeriesData
 from panelcraft.inference.distributions import Reference
-from panelcraft.numerics.correlations import balanced_cd
+from panelcraft.numerics.correlations import balanced_cd, pairs_are_cheap, pooled_cd
 from panelcraft.report.document import pvalue_text
 from panelcraft.results.tests import TestResult
 
 _LEVEL = 0.05
+_BLOCK = 32  # units whose pairs are taken, where all pairs would be slow
 _NULL = "the shocks of different units are uncorrelated"
 
 
@@ -26,7 +27,7 @@ def dependence_check(
     orders = np.minimum(lags, (series.lengths - trend - 3) // 2)
     if orders.min() < 0:
         return None
-    residuals = _core.adf_residuals(series.core, trend, orders.tolist())
+    residuals = _core.adf_residuals((series.near_zero() if trend else series).core, trend, orders.tolist())
     tests = [test for column in residuals.T if (test := _test(series, column, int(orders.max()) + 1, is_demeaned))]
     if len(tests) < 2:
         return tests[0] if tests else None
@@ -60,17 +61,39 @@ def _test(series: SeriesData, residuals: Floats, lost: int, is_demeaned: bool) -
     ):
         return TestResult._of("CD test", _NULL, stat, Reference("normal"))
     kept = ~np.isnan(residuals)
-    units = _core.Grouping(np.repeat(np.arange(count, dtype=np.int32), series.lengths)[kept], count)
-    pairs, correlations, squares, excess = _core.pairwise_correlations(
-        residuals[kept], units, series.period_codes[kept]
-    )
+    values, periods = residuals[kept], series.period_codes[kept]
+    units = np.repeat(np.arange(count, dtype=np.int32), series.lengths)[kept]
+    if not len(values):
+        return None
+    if pairs_are_cheap(units, periods):
+        sums = np.array(_core.pairwise_correlations(values, _core.Grouping(units, count), periods))
+    elif is_demeaned:
+        sums = _sums_in_blocks(series, residuals)
+    else:
+        stat = pooled_cd(values, units, periods)
+        return None if stat is None else TestResult._of("CD test", _NULL, stat, Reference("normal"))
+    pairs, correlations, squares, excess = sums
     if not pairs:
         return None
     if not is_demeaned:
         return TestResult._of("CD test", _NULL, correlations / math.sqrt(pairs), Reference("normal"))
     # Demeaning makes the correlations sum to a constant, which blinds CD, and adds 1 / (N - 1)^2 to each square.
-    present = kept.sum() / len(np.unique(series.period_codes[kept]))
+    present = kept.sum() / len(np.unique(periods))
     expected = pairs * (1 + kept.sum() / count / max(present - 1, 1) ** 2) + excess
     return TestResult._of(
         "scaled LM test", _NULL, (squares - expected) / math.sqrt(2 * pairs), Reference("upper normal")
     )
+
+
+def _sums_in_blocks(series: SeriesData, residuals: Floats) -> Floats:
+    """Over the pairs within blocks of units that have similar spans, which is linear in the rows."""
+    starts, periods = series.starts, series.period_codes
+    order = np.lexsort((series.lengths, series.firsts))
+    sums = np.zeros(4)
+    for block in np.array_split(order, max(len(series) // _BLOCK, 1)):
+        rows = np.concatenate([np.arange(starts[unit], starts[unit + 1]) for unit in block])
+        units = np.repeat(np.arange(len(block), dtype=np.int32), series.lengths[block])
+        kept = ~np.isnan(residuals[rows])
+        grouping = _core.Grouping(units[kept], len(block))
+        sums += _core.pairwise_correlations(residuals[rows[kept]], grouping, periods[rows[kept]])
+    return sums

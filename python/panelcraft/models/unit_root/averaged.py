@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelcraft.arrays import Floats
+from panelcraft.data.series import SeriesData
 from panelcraft.errors import InputError, check_choice, check_flag
 from panelcraft.inference.resampling.series import Source
 from panelcraft.inference.tables import table
@@ -241,6 +242,7 @@ def cips(
         raise InputError(
             "cips regresses on each period's mean, which demean=True would make zero; it needs no demeaning"
         )
+    _require_own_shocks(setup.series)
     source = setup.source("simulated", ("simulated", "bootstrap", "table", "table_plm"))
     verdict = setup.judge(
         source,
@@ -272,6 +274,21 @@ def cips(
         assumes_independence=False,
         cautions=cautions,
         notes=notes,
+    )
+
+
+def _require_own_shocks(series: SeriesData) -> None:
+    means = series.values.reshape(len(series), -1).mean(axis=0)
+    with_means = replace(
+        series,
+        values=np.column_stack([series.values, np.tile(means, len(series))]),
+        names=(*series.names, "mean"),
+        rounding=np.column_stack([series.rounding, np.full(len(series), series.rounding.mean())]),
+    )
+    series.refuse(
+        with_means.are_collinear(),
+        "cips finds no residual variance but rounding, beside the units' mean, in",
+        "drop them",
     )
 
 

@@ -11,12 +11,14 @@ from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.panel import table_and_keys
 from panelcraft.data.series import SeriesData
 from panelcraft.data.specification import Names, name_list
-from panelcraft.errors import InputError, check_count, check_probability, silenced
+from panelcraft.errors import InputError, check_probability, silenced, warn
+from panelcraft.inference.resampling.run import check_reps
 from panelcraft.models.series.dependence import is_dependent
+from panelcraft.models.series.explosive import explosive_cautions
 from panelcraft.models.series.terms import TRENDS, trend_terms
 from panelcraft.models.unit_root.averaged import cips, hadri, ips
 from panelcraft.models.unit_root.combined import fisher, simes
-from panelcraft.models.unit_root.factors import panic
+from panelcraft.models.unit_root.factors import EXPLOSIVE_FACTOR, panic
 from panelcraft.models.unit_root.instrumented import gniv
 from panelcraft.models.unit_root.pooled import breitung, llc
 from panelcraft.results.unit_root import Battery, FactorUnitRootResult, UnitRootResult
@@ -55,7 +57,7 @@ def battery(
     """
     trend_terms(trend, ("c", "ct"))
     check_probability("alpha", alpha)
-    check_count("bootstrap", bootstrap, math.ceil(1 / alpha))
+    check_reps("bootstrap", bootstrap, math.ceil(1 / alpha))
     if not (names := name_list("the variables", variables)):
         raise InputError("battery needs at least one variable")
     shared: dict[str, Any] = {"demean": demean, "seed": seed, "progress": progress, "context": context}
@@ -75,6 +77,7 @@ def battery(
     table, skipped = table_and_keys(data)[0], dict[str, list[str]]()
     results: dict[tuple[str, str, str], UnitRootResult] = {}
     rows, orders, conclusions = {}, {}, {}
+    cautions: list[str] = []
     for name in names:
         found: list[dict[str, UnitRootResult]] = [{}, {}]
         change = f"diff(`{name}`)" if name in table else f"diff({name})"
@@ -89,7 +92,16 @@ def battery(
                     skipped.setdefault(f"{label} was not run", []).append(f"on the {form} of {name}: {reason}")
         relied = [_relied_on(own) for own in found]
         orders[name], conclusions[name] = _conclude(found, relied, alpha)
-        if trend == "c" and not demean and SeriesData.of_variables(name, data, context, "battery").drifting():
+        with silenced():
+            series = SeriesData.of_variables(name, data, context, "battery")
+        explosive = explosive_cautions(series.demeaned() if demean else series)
+        if not explosive and "panic" in found[0] and EXPLOSIVE_FACTOR in found[0]["panic"].notes:
+            explosive = [f"A common factor of {name!r} looks explosive."]
+        cautions += [*series.cautions, *explosive]
+        if explosive:
+            orders[name] = None
+            conclusions[name] = "Unsettled: it looks explosive, and then it has no order of integration."
+        elif trend == "c" and not demean and series.drifting():
             orders[name], conclusions[name] = (
                 None,
                 "Unsettled: it trends in most units, which a test with only a constant takes for a unit root; use "
@@ -104,7 +116,16 @@ def battery(
             uses = [form for form, labels in zip(_FORMS, relied, strict=True) if label in labels]
             rows[name, label] = [_NULLS.get(label, "unit roots"), *cells, "both" if len(uses) == 2 else "".join(uses)]
     columns = ["null", "levels", "levels_p_value", "differences", "differences_p_value", "relied_on"]
+    cautions += [
+        f"{result.failed:,} draws of {label} on the {form} of {name} failed and are left out, which can bias the rest."
+        for (name, form, label), result in results.items()
+        if result.failed
+    ]
+    cautions = list(dict.fromkeys(cautions))
+    for caution in cautions:
+        warn(caution)
     notes = [
+        *cautions,
         f"Levels are tested with {TRENDS[trend]}, and differences with a constant."
         + " Each period's mean was taken out, so the conclusions are about deviations from it." * bool(demean),
         "Hadri's null is the reverse of the others': a small p-value there points to unit roots.",

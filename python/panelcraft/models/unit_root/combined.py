@@ -214,11 +214,30 @@ def _hommel(pvalues: Floats) -> Floats:
     """The largest Simes p-value of any set that holds a unit; of one size, that is with the largest others."""
     order = np.argsort(pvalues)
     ranked = pvalues[order]
-    adjusted = ranked.copy()
-    for size in range(2, len(ranked) + 1):
-        of_others = np.min(size * ranked[1 - size :] / np.arange(2, size + 1))
-        adjusted = np.maximum(adjusted, np.minimum(size * np.minimum(ranked, ranked[-size]), of_others))
+    sizes = np.arange(1, len(ranked) + 1)
+    # With s_m for the m largest, it is the largest min(m p, s_m). The first rises in m and the second falls.
+    of_largest = np.maximum.accumulate(_simes_of_largest(ranked)[::-1])[::-1]
+    crossing = np.searchsorted(-of_largest / sizes, -ranked, side="right")
+    adjusted = np.maximum(crossing * ranked, np.append(of_largest, 0)[crossing])
     return np.asarray(adjusted[np.argsort(order)])
+
+
+def _simes_of_largest(ranked: Floats) -> Floats:
+    """For m = 1..N. The p-value that decides moves down as m grows, so halving the sizes also divides the search."""
+    count = len(ranked)
+    found = np.empty(count)
+    pending = [(0, count, 0, count)]  # a range of how many are left out, and one of the deciding position
+    while pending:
+        first, last, low, high = pending.pop()
+        if first == last:
+            continue
+        skipped = (first + last) // 2
+        start = max(low, skipped)
+        slopes = ranked[start:high] / np.arange(start - skipped + 1, high - skipped + 1)
+        best = int(slopes.argmin())
+        found[count - skipped - 1] = (count - skipped) * slopes[best]
+        pending += [(first, skipped, low, start + best + 1), (skipped + 1, last, start + best, high)]
+    return found
 
 
 def _panel_source(source: Source) -> Source:

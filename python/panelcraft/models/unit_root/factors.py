@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from panelcraft import _core
-from panelcraft.errors import InputError, check_count, counted
-from panelcraft.inference.resampling.series import Source, drawn_pvalues
+from panelcraft.data.series_rounding import MARGIN
+from panelcraft.errors import InputError, check_count, counted, warn
+from panelcraft.inference.resampling.series import Source, drawn_pvalues, failures
+from panelcraft.models.series.explosive import explosive_units
 from panelcraft.models.series.options import Drawing
 from panelcraft.models.unit_root.combined import (
     COMBINATIONS,
@@ -28,6 +30,11 @@ OWN_ROOTS, OWN_STATIONARY = (
     "some units' own parts are stationary",
 )
 _LEVEL, _FACTOR_DRAWS, _MOST_FACTORS = 0.05, 1999, 4
+_FACTOR_LEVEL = 0.002
+EXPLOSIVE_FACTOR = (
+    "A common factor looks explosive. Taking it out can leave explosive series looking stationary, so a rejection is "
+    "no sign of stationarity."
+)
 
 
 def panic(
@@ -90,11 +97,27 @@ def with_factors(setup: Setup, factors: int | str, max_factors: int | None) -> S
     else:
         count = most = check_count("factors", factors, 0)
     if most > max(room, 0):
+        option = "max_factors" if count < 0 else "factors"
         raise InputError(
             f"{counted(most, 'factor')} would leave too little of {counted(len(setup.series), 'unit')} and "
-            f"{len(setup.series.periods)} periods; use at most {max(room, 0)}"
+            f"{len(setup.series.periods)} periods; use at most {max(room, 0)} as {option}="
         )
-    return replace(setup, recipe=replace(setup.recipe, factors=count, max_factors=most))
+    setup = replace(setup, recipe=replace(setup.recipe, factors=count, max_factors=most))
+    _require_own_shocks(setup)
+    return setup
+
+
+def _require_own_shocks(setup: Setup) -> None:
+    """The core gives what the factors leave of each unit, over the deviation of its changes."""
+    series = setup.tested
+    changes = np.diff(series.values.reshape(len(series), -1))
+    scales = changes.std(axis=1) if setup.trend == "ct" else np.sqrt(np.mean(changes**2, axis=1))
+    left = np.diff(setup.outcome[2][0].reshape(len(series), -1)).std(axis=1) * scales
+    series.refuse(
+        left <= MARGIN / 2 * series.rounding[:, 0],
+        f"{setup.purpose} finds no residual variance but rounding, beside the common factors, in",
+        "drop them, or use fewer factors",
+    )
 
 
 def factor_result(setup: Setup, source: Source, fields: dict[str, Any]) -> FactorUnitRootResult:
@@ -112,19 +135,25 @@ def factor_result(setup: Setup, source: Source, fields: dict[str, Any]) -> Facto
             bandwidth=4 * math.ceil((min(len(setup.series), periods) / 100) ** 0.25),
         )
     stats = test.core(_core.SeriesPanel(factors, [0, periods], [0]))[0] if count else np.empty(0)
-    pvalues = [
-        float(drawn_pvalues(stat, simulate(test, (periods,), (0,), h, h, False, run)[:, -1], False))
-        if math.isfinite(stat)
-        else math.nan
-        for h, stat in enumerate(stats, 1)
-    ]
+    cautions = []
+    if not np.isfinite(stats).all():
+        cautions.append("The factors could not all be tested, and those that were not are counted as unit roots.")
+    if count and explosive_units(factors.T.ravel(), periods * np.arange(count + 1), _FACTOR_LEVEL).any():
+        cautions.append(EXPLOSIVE_FACTOR)
+    for caution in cautions:
+        warn(caution)
+    pvalues = [math.nan] * count
+    for h in np.flatnonzero(np.isfinite(stats)).tolist():
+        draws = simulate(test, (periods,), (0,), h + 1, h + 1, False, run)[:, -1]
+        cautions += failures(draws)[1]
+        pvalues[h] = float(drawn_pvalues(stats[h], draws, False))
     trends = next((h for h in range(count, 0, -1) if not pvalues[h - 1] < _LEVEL), 0)
     notes = ["The factors appear to have a unit root, so the series may have one whatever their own parts do."] * bool(
         trends
     )
     if 0 < count == recipe.max_factors and recipe.factors < 0:
         notes.append("The criterion chose as many factors as it may, as it tends to with few units; try factors=.")
-    fields["notes"] += tuple(notes)
+    fields["notes"] = (*cautions, *fields["notes"], *notes)
     return FactorUnitRootResult(
         **fields,
         n_factors=count,

@@ -8,7 +8,7 @@ import numpy as np
 
 from panelcraft import _core
 from panelcraft.errors import InputError, check_choice, check_flag
-from panelcraft.inference.resampling.series import Source
+from panelcraft.inference.resampling.series import Source, failures
 from panelcraft.models.series.options import Drawing
 from panelcraft.models.unit_root.factors import OWN_ROOTS, OWN_STATIONARY, factor_result, with_factors
 from panelcraft.models.unit_root.lags import Lags
@@ -98,6 +98,7 @@ def gniv(
             f"method='whiten' needs more periods after the lags ({rows}) than units ({len(setup.series)}); use "
             "method='pc'"
         )
+    setup.series.require_distinct_units("gniv")
     verdict, label, more = _verdict(setup, source, correction)
     notes.append("Whitening mixes the units, so unit_results no longer describes single ones.")
     return setup.result(
@@ -120,10 +121,18 @@ def _verdict(setup: Setup, source: Source, correction: bool) -> tuple[Verdict, s
     plain = replace(setup.recipe, test="chang", rule="given", lags=tuple(lags), demeans=False)
     source = source.with_reps(setup.options.get("reps") or _CORRECTION_DRAWS)
     draws = source.draws(plain.core, _core.SieveNull(tested.core, lags, False, 0, True), len(tested), by_unit=True)
+    failed, notes = failures(draws)
     corrected = (setup.unit_stats - np.nanmean(draws, axis=0)) / np.nanstd(draws, axis=0, ddof=1)
     stats = np.array([corrected.sum() / math.sqrt(len(tested))])
     return (
-        Verdict(source, stats, normal_cdf(stats), source.wording("normal, lower tail, with simulated moments")),
+        Verdict(
+            source,
+            stats,
+            normal_cdf(stats),
+            source.wording("normal, lower tail, with simulated moments"),
+            failed,
+            tuple(notes),
+        ),
         "S_N*",
         {"corrected": corrected},
     )

@@ -8,7 +8,7 @@ import numpy as np
 from panelcraft import _core
 from panelcraft.arrays import Floats
 from panelcraft.inference.resampling.run import Run
-from panelcraft.inference.resampling.series import Source, gaussian_null
+from panelcraft.inference.resampling.series import Source, failures, gaussian_null
 
 _BATCH = 50  # units in one draw
 
@@ -56,5 +56,6 @@ def unit_law(recipe: Recipe, length: int, columns: int, run: Run) -> Floats:
     draws = simulate.__wrapped__(
         batch, (length,) * _BATCH, (0,) * _BATCH, 1, columns * _BATCH, True, replace(run, reps=-(-run.reps // _BATCH))
     )
+    failures(draws)
     rows = draws[~np.isnan(draws[:, 0])].reshape(-1, columns, _BATCH).transpose(0, 2, 1).reshape(-1, columns)
     return np.asarray(rows[np.argsort(rows[:, 0])])

@@ -17,6 +17,7 @@ from panelcraft.models.unit_root.setup import ALL_STATIONARY, Setup, normal_cdf
 from panelcraft.report.document import Fact
 from panelcraft.results.unit_root import UnitRootResult
 
+_WIDEST = 10  # bandwidth per period; the default itself passes the length of a very short series
 _NORMAL = "normal, lower tail"
 _LEVIN_LIN = {
     "n": (0, 2, 0, 1),
@@ -155,10 +156,10 @@ def llc(
         bandwidth=core_bandwidth(bandwidth),
         convention=convention,
     )
-    source, periods = (
-        setup.source("simulated" if setup.has_rule and convention == "table" else "table"),
-        len(setup.series.periods),
-    )
+    source = setup.source("simulated" if setup.has_rule and convention == "table" else "table")
+    periods = len(setup.series.periods)
+    if setup.recipe.bandwidth > _WIDEST * periods:
+        raise InputError(f"bandwidth={bandwidth:,} is far beyond the {periods:,} periods; use a smaller one")
 
     def statistic(values: Floats) -> Floats:
         mu, sigma = (_adjustment(trend, column, convention, periods, values[:, 2]) for column in ("mu", "sigma"))

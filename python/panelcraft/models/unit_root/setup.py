@@ -13,6 +13,7 @@ from panelcraft.data.series import SeriesData
 from panelcraft.errors import InputError, check_flag, warn
 from panelcraft.inference.resampling.series import DRAWS_PER_UNIT, Source, drawn_pvalues, failures, require_common_dates
 from panelcraft.models.series.dependence import dependence_check, dependence_notes
+from panelcraft.models.series.explosive import series_cautions
 from panelcraft.models.series.options import Drawing, check_options, source_of
 from panelcraft.models.series.terms import TRENDS, series_facts, trend_terms
 from panelcraft.models.unit_root.lags import Lags, lag_rule
@@ -63,6 +64,8 @@ class Setup:
         )
         if len(series.names) > 1:
             raise InputError(f"{purpose} takes one variable, not a formula")
+        if terms:
+            series = series.near_zero()
         if is_balanced:
             series.require_balance(purpose, ANY_SPAN)
         if demean:
@@ -218,6 +221,7 @@ class Setup:
                 ),
                 *cautions,
             ]
+        on_series = series_cautions(self.tested)
         for caution in cautions:
             warn(caution)
         columns = {"stat": self.unit_stats, **(units or {}), "lags": self.lags, "periods": series.lengths}
@@ -229,7 +233,7 @@ class Setup:
             "null": null,
             "alternative": alternative,
             "p_source": verdict.wording,
-            "notes": (*cautions, *verdict.notes, *notes),
+            "notes": (*on_series, *cautions, *verdict.notes, *notes),
             "dependence": check,
             "failed": verdict.failed,
             "_facts": (*series_facts(series, TRENDS[self.trend], recipe.demeans), *self._lag_facts(), *facts),
