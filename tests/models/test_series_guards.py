@@ -219,6 +219,15 @@ def test_failed_draws_of_changs_correction_are_counted(monkeypatch):
     assert "3 of 50 draws failed" in text(result)
 
 
+@pytest.mark.parametrize("name", METHODS)
+def test_trading_days_count_as_periods_with_an_observed_step(name):
+    data = frame()
+    days = pd.bdate_range("2021-01-04", periods=64).delete([7, 20, 21, 45])
+    traded = pc.Panel(data.assign(time=days[data.time]), "unit", "time", step="observed")
+    assert number(run(name, traded)) == number(run(name, data))
+    assert run(name, traded).summary().to_dict()["step"] == traded.step
+
+
 def test_dols_counts_the_rows_in_its_regressions():
     assert run("DOLS", frame(), lags=2, leads=1).nobs == 4 * (60 - 1 - 2 - 1)
 

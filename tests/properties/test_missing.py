@@ -88,6 +88,7 @@ def test_each_unit_keeps_its_own_span(case):
     if case.public == "unit_root.battery":
         result = result.results["y", "levels", "fisher"]
     if "fit" in case.traits:
-        assert result.nobs == 40 + 37 + 34 + 31 + 28
+        spent = 5 * 3 if case.public == "DOLS" else 0  # on each unit's first change, one lag and one lead
+        assert result.nobs == 40 + 37 + 34 + 31 + 28 - spent
     else:
         assert printed(result)["periods"] == {"min": 28, "max": 40}

@@ -17,6 +17,7 @@ from panelcraft.data.formula.tree import Formula, Node
 from panelcraft.data.panel import require_keys, table_and_keys
 from panelcraft.data.sample import Sample, build_sample
 from panelcraft.data.series_rounding import MARGIN, RowErrors, distances_from_lines, follow_recurrences, unit_rounding
+from panelcraft.data.spacing import step_doubt
 from panelcraft.data.specification import Names, Specification, name_list
 from panelcraft.errors import InputError, counted, listing, warn
 
@@ -34,6 +35,7 @@ class SeriesData:
     lengths: Integers
     firsts: Integers  # into `periods`
     periods: "pd.Index[Any]"
+    step: str
     dropped_rows: Mapping[str, int]
     rounding: Floats  # units x variables: the largest error of one value
     cautions: tuple[str, ...] = ()  # already issued as warnings
@@ -85,15 +87,21 @@ class SeriesData:
             lengths,
             firsts.astype(np.int64),
             time.labels,
+            calendar.step,
             dict(sample.dropped_rows),
             np.column_stack(rounding),
             sample.cautions,
         )
-        series.refuse(
-            calendar.positions[lasts] - calendar.positions[firsts] >= lengths,
-            f"{purpose} needs unbroken series, but there is a gap or a missing value inside",
-            f"fill it, or keep one unbroken stretch; if the step is not {calendar.step}, give the Panel step=",
-        )
+        if (has_gaps := calendar.positions[lasts] - calendar.positions[firsts] >= lengths).any():
+            way_out = (
+                f"fill it, or keep one unbroken stretch; if the step is not {calendar.step}, give the Panel step= "
+                "('observed' for trading days)"
+            )
+            if doubt := step_doubt(keys):
+                way_out = f"{way_out}. {doubt}"
+            series.refuse(
+                has_gaps, f"{purpose} needs unbroken series, but there is a gap or a missing value inside", way_out
+            )
         series.require_periods(_FEWEST_PERIODS, purpose, "drop them")
         doubts = series.require_shocks()
         for doubt in doubts:
@@ -106,18 +114,17 @@ class SeriesData:
         for name, column, rounding in zip(self.names, self.values.T, self.rounding.T, strict=True):
             subject = f"{name!r}{context}"
             from_mean, from_line = distances_from_lines(column, starts)
-            self.refuse(from_mean == 0, f"{subject} is constant in", "drop them")
-            way_out = "drop them, or use data with more digits"
-            self.refuse(from_mean <= MARGIN * rounding, f"{subject} is constant, but for rounding, in", way_out)
+            limits = MARGIN * rounding
+            self._refuse_variable(from_mean == 0, f"{subject} is constant in")
+            self._refuse_variable(from_mean <= limits, f"{subject} is constant, but for rounding, in")
             self.refuse(
-                from_line <= MARGIN * rounding,
+                from_line <= limits,
                 f"{subject} is an exact trend, with no residual variance but rounding, in",
-                "drop them; a trend among the regressors is set by trend= or case= instead",
+                "leave out those units or the variable; trend= or case= gives each unit a trend",
             )
-            self.refuse(
+            self._refuse_variable(
                 follow_recurrences(column, starts, rounding),
                 f"{subject} follows exactly from its own past, with no residual variance but rounding, in",
-                way_out,
             )
             sizes = np.maximum.reduceat(np.abs(column), starts[:-1])
             if (is_faint := from_line <= _DOUBTFUL * sizes).any():
@@ -132,6 +139,9 @@ class SeriesData:
             "drop those units, or a variable",
         )
         return doubts
+
+    def _refuse_variable(self, failing: Mask, problem: str) -> None:
+        self.refuse(failing, problem, "use a variable that has shocks of its own" if failing.all() else "drop them")
 
     def require_distinct_units(self, purpose: str) -> None:
         if self.side_by_side().are_collinear().any():

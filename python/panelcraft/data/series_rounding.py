@@ -1,6 +1,7 @@
 """How much rounding a series carries, and whether it holds anything else."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from panelcraft import _core
 from panelcraft.arrays import Floats, Integers, Mask
@@ -89,10 +90,15 @@ def _were_short_floats(values: Floats) -> bool:
         return False
     short = probe.astype(np.float32)
     if np.all(short == probe):
-        return bool(np.all((values.astype(np.float32) == values) | np.isnan(values)))
+        return bool(_use_last_bits(short).any() and np.all((values.astype(np.float32) == values) | np.isnan(values)))
     # Nearly any number of 7 digits is how some 32-bit float prints, so only longer ones are evidence.
     prints_alike = all(float(str(own)) == value for own, value in zip(short, probe, strict=True))
     return prints_alike and any(float(f"{value:.7g}") != value for value in probe)
+
+
+def _use_last_bits(short: NDArray[np.float32]) -> Mask:
+    """Halves and quarters also fit in 32 bits, but exactly, and with bits to spare."""
+    return np.asarray(short.view(np.uint32) & 0b111 != 0)
 
 
 def unit_rounding(values: Floats, errors: Floats, starts: Integers) -> Floats:
@@ -101,7 +107,8 @@ def unit_rounding(values: Floats, errors: Floats, starts: Integers) -> Floats:
     highs, lows = np.maximum.reduceat(values, heads), np.minimum.reduceat(values, heads)
     sizes = np.maximum(highs, -lows)
     with np.errstate(over="ignore"):
-        is_short = np.logical_and.reduceat(values.astype(np.float32) == values, heads)
+        short = values.astype(np.float32)
+    is_short = np.logical_and.reduceat(short == values, heads) & np.logical_or.reduceat(_use_last_bits(short), heads)
     is_whole = np.logical_and.reduceat(values == np.floor(values), heads)
     is_short &= ~is_whole | (sizes > 1 / _SINGLE)
     # Rescaling hides the type, but not a flicker among a few values that are one 32-bit rounding apart.

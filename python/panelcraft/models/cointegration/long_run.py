@@ -73,7 +73,7 @@ class _LongRunModel(Model):
                 *(
                     fact
                     for fact in equation.facts(series)
-                    if fact.key in ("deterministic", "lags", "leads", "bandwidth")
+                    if fact.key in ("step", "deterministic", "lags", "leads", "bandwidth")
                 ),
             ),
             _notes=(*on_series, *notes),

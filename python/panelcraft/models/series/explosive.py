@@ -10,6 +10,7 @@ from panelcraft.errors import warn
 _PERIODS_FOR_LAGS = (10, 30, 80, 150)  # from which a series has 1, 2, 3 and 4 lags
 _ONE_UNIT_LEVEL = 1e-4  # for the whole panel, by Bonferroni's bound
 _MANY_UNITS_LEVEL, _MANY_UNITS_SHARE, _FEWEST_OF_MANY = 0.01, 0.2, 3
+_FACTOR_LEVEL = 0.002
 _SUSPECT = 2.0  # a t-ratio without lags
 _ALL_BUT_EXACT = 100.0  # that t-ratio over root T, when the level explains all but 1e-4 of the changes
 
@@ -34,7 +35,7 @@ def explosive_cautions(series: SeriesData) -> list[str]:
     return cautions
 
 
-def explosive_units(values: Floats, starts: Integers, level: float = _ONE_UNIT_LEVEL) -> Mask:
+def explosive_units(values: Floats, starts: Integers) -> Mask:
     """By the upper tail of each unit's ADF t-ratio: far out in one unit, or well out in many.
 
     With a drift that ratio is Student's t, and without one it lies further left, so Student's quantiles bound both.
@@ -43,8 +44,7 @@ def explosive_units(values: Floats, starts: Integers, level: float = _ONE_UNIT_L
 
     lengths = np.diff(starts)
     count = len(lengths)
-    test = _core.unit_root_test("adf", 1, "given", [0] * count, True, False, False, -1, "table", -1, 0)
-    plain = test(_core.SeriesPanel(values[:, None], starts.tolist(), [0] * count))[1][:, 0]
+    plain = _adf_ratios(values, starts, "given", 0)
     is_long = lengths >= _PERIODS_FOR_LAGS[0]
     ratios = np.full(count, -np.inf)
     orders = np.searchsorted(_PERIODS_FOR_LAGS, lengths, side="right")
@@ -57,9 +57,27 @@ def explosive_units(values: Floats, starts: Integers, level: float = _ONE_UNIT_L
     # The core has no t-ratio where the shocks are lost beside the level.
     steps = np.abs(np.diff(values))
     outgrows = np.isnan(plain) & (steps[starts[1:] - 3] > steps[starts[:-1]])
-    is_clear = (tails < level / count) | (is_long & (outgrows | (plain > _ALL_BUT_EXACT * np.sqrt(lengths))))
+    is_clear = (tails < _ONE_UNIT_LEVEL / count) | (is_long & (outgrows | (plain > _ALL_BUT_EXACT * np.sqrt(lengths))))
     is_likely = is_clear | (tails < _MANY_UNITS_LEVEL)
     return np.asarray(is_likely if is_likely.sum() >= max(_MANY_UNITS_SHARE * count, _FEWEST_OF_MANY) else is_clear)
+
+
+def has_explosive_factor(factors: Floats) -> bool:
+    """For periods x factors. They are few, so their lags can be chosen, which keeps the power in short series."""
+    from scipy import special
+
+    periods, count = factors.shape
+    if not count or periods < _PERIODS_FOR_LAGS[0]:
+        return False
+    most = int(np.searchsorted(_PERIODS_FOR_LAGS, periods, side="right"))
+    ratios = _adf_ratios(factors.T.ravel(), periods * np.arange(count + 1), "bic", most)
+    return bool((special.stdtr(periods - 2 * most - 3, -ratios) < _FACTOR_LEVEL / count).any())
+
+
+def _adf_ratios(values: Floats, starts: Integers, rule: str, lags: int) -> Floats:
+    count = len(starts) - 1
+    test = _core.unit_root_test("adf", 1, rule, [lags] * count, True, False, False, -1, "table", -1, 0)
+    return test(_core.SeriesPanel(values[:, None], starts.tolist(), [0] * count))[1][:, 0]
 
 
 def _outward_ratios(values: Floats, lengths: Integers, lags: int, sign: int) -> Floats:

@@ -23,6 +23,7 @@ def series_facts(series: SeriesData, terms: str, is_demeaned: bool = False) -> l
         Fact("variables", "Series", series.names, ", ".join(series.names) + ", less each period's mean" * is_demeaned),
         Fact("n_entities", "Units", len(series), f"{len(series):,} ({series.units.name})"),
         Fact("periods", "Periods", {"min": low, "max": high}, f"{low:,}" if low == high else f"{low:,} to {high:,}"),
+        Fact("step", "Step", series.step),
         *[Fact("dropped_rows", "Rows dropped", series.dropped_rows, dropped)] * bool(dropped),
         Fact("deterministic", "Deterministic terms", terms),
     ]

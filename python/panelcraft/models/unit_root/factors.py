@@ -11,7 +11,7 @@ from panelcraft import _core
 from panelcraft.data.series_rounding import MARGIN
 from panelcraft.errors import InputError, check_count, counted, warn
 from panelcraft.inference.resampling.series import Source, drawn_pvalues, failures
-from panelcraft.models.series.explosive import explosive_units
+from panelcraft.models.series.explosive import has_explosive_factor
 from panelcraft.models.series.options import Drawing
 from panelcraft.models.unit_root.combined import (
     COMBINATIONS,
@@ -30,7 +30,6 @@ OWN_ROOTS, OWN_STATIONARY = (
     "some units' own parts are stationary",
 )
 _LEVEL, _FACTOR_DRAWS, _MOST_FACTORS = 0.05, 1999, 4
-_FACTOR_LEVEL = 0.002
 EXPLOSIVE_FACTOR = (
     "A common factor looks explosive. Taking it out can leave explosive series looking stationary, so a rejection is "
     "no sign of stationarity."
@@ -138,7 +137,7 @@ def factor_result(setup: Setup, source: Source, fields: dict[str, Any]) -> Facto
     cautions = []
     if not np.isfinite(stats).all():
         cautions.append("The factors could not all be tested, and those that were not are counted as unit roots.")
-    if count and explosive_units(factors.T.ravel(), periods * np.arange(count + 1), _FACTOR_LEVEL).any():
+    if has_explosive_factor(factors):
         cautions.append(EXPLOSIVE_FACTOR)
     for caution in cautions:
         warn(caution)

@@ -101,11 +101,10 @@ class Setup:
     def outcome(self) -> tuple[Floats, Floats, list[Floats]]:
         values, units, details = self.recipe.core(self.series.core)
         problem = f"{self.purpose} finds no residual variance, or collinear lags, in"
-        self.series.refuse(
-            ~np.isfinite(units[:, 0]),
-            problem,
-            "an exact trend or a series that rarely changes does this: drop them, or use fewer lags",
-        )
+        way_out = "a series that rarely changes does this: drop them, or use fewer lags"
+        if self.recipe.test in ("cips", "panic", "pc"):
+            way_out = f"the common factors may leave nothing of them; otherwise {way_out}"
+        self.series.refuse(~np.isfinite(units[:, 0]), problem, way_out)
         if not np.isfinite(values).all():
             raise InputError(
                 f"{self.purpose} cannot be computed, because some units' series are combinations of others; drop those"
