@@ -5,6 +5,7 @@ import datetime
 import io
 import lzma
 import struct
+import sys
 import zipfile
 from decimal import Decimal
 from pathlib import Path
@@ -163,3 +164,24 @@ def test_zeros_that_stand_in_for_the_values_of_formulas(read):
 
 def test_numbers_that_an_old_workbook_formats_as_dates_but_cannot_be():
     assert pc.read(Path(__file__).with_name("no_dates.xls")).t.tolist() == [20010101, -5]
+
+
+@pytest.mark.parametrize(("module", "pack"), [("bz2", bz2.compress), ("lzma", lzma.compress)])
+def test_a_python_without_a_compression_module(read, monkeypatch, module, pack):
+    content = pack(HEAD)
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(pc.InputError, match=f"without its {module} module"):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("mark", "kind"),
+    [("_delta_log/0.json", "Delta"), (".hoodie/hoodie.properties", "Hudi"), ("metadata/v1.metadata.json", "Iceberg")],
+)
+@pytest.mark.parametrize("opened", ["", "table", "table/data", "table/data/year=2001"])
+def test_a_table_that_keeps_its_old_files(tmp_path, mark, kind, opened):
+    for file in (mark, "data/year=2001/part.parquet"):
+        (tmp_path / "table" / file).parent.mkdir(parents=True)
+        pd.DataFrame({"id": [1], "x": [1.5]}).to_parquet(tmp_path / "table" / file)
+    with pytest.raises(pc.InputError, match=f"{kind} table"):
+        pc.read(tmp_path / opened, "id")

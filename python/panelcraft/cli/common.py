@@ -31,6 +31,9 @@ _FILE_OPTIONS = (
     "dates",
     "encoding",
     "value_labels",
+    "names",
+    "series",
+    "values",
 )
 _FORMATS: dict[str, Callable[[Summary], str]] = {
     "text": str,
@@ -50,14 +53,16 @@ def add_command(
     parser.add_argument(
         "file",
         metavar="FILE",
-        help=f"a CSV, Excel, Stata, Parquet or Feather file, a folder of Parquet files, or {_EXAMPLE}grunfeld",
+        help=f"a CSV, Excel, Stata, SPSS, SAS, Parquet or Feather file, a Parquet folder, or {_EXAMPLE}grunfeld",
     )
     parser.add_argument("--format", choices=list(_FORMATS), default="text", help="of the output (default: text)")
     data = parser.add_argument_group("data")
     data.add_argument("--entity", metavar="COLUMN", help="the column that identifies units")
     data.add_argument("--time", metavar="COLUMN", help="the column that identifies periods")
     data.add_argument(
-        "--step", type=number_or_word, help="the length of a period: a whole number, or D, B, W, M, Q or Y for dates"
+        "--step",
+        type=number_or_word,
+        help="the length of a period: a whole number, D, B, W, M, Q or Y for dates, or observed for those that occur",
     )
     _add_file_options(parser)
     return parser
@@ -72,17 +77,34 @@ def _add_file_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="reshape a column for each period; for bare years, name the variable or the column that names it",
     )
+    file.add_argument(
+        "--series", metavar="COLUMN", action="append", help="reshape a row for each variable that it names; repeatable"
+    )
+    file.add_argument("--values", metavar="COLUMN", help="the column of numbers, for --series")
     file.add_argument("--sheet", metavar="NAME", help="of a workbook")
-    file.add_argument("--header", type=int, metavar="LINE", help="the line of the column names, counted from 1")
+    header = file.add_mutually_exclusive_group()
+    header.add_argument("--header", type=int, metavar="LINE", help="the line of the column names, counted from 1")
+    header.add_argument(
+        "--no-header", dest="header", action="store_const", const=False, help="call the columns v1, v2 and so on"
+    )
+    file.add_argument("--names", type=_names, metavar="A,B,C", help="of the columns of a file without a header")
     file.add_argument("--footer", type=int, metavar="ROWS", help="how many rows at the end to leave out")
     file.add_argument("--delimiter", metavar="CHARACTER", help=r"between fields; \t for a tab")
     file.add_argument("--decimal", metavar="MARK", help="'.', ',' or '/'")
     file.add_argument("--missing", metavar="MARK", action="append", help="one more mark of a missing value; repeatable")
     file.add_argument("--dates", choices=DATE_ORDERS, help="the order of day, month or quarter, and year")
-    file.add_argument("--encoding", metavar="NAME", help="a code page, such as cp1252, gb18030 or cp1256")
+    file.add_argument("--encoding", metavar="NAME", help="a code page, such as cp1252, cp1251 or gb18030")
     file.add_argument(
-        "--no-value-labels", dest="value_labels", action="store_const", const=False, help="keep Stata's numeric codes"
+        "--no-value-labels",
+        dest="value_labels",
+        action="store_const",
+        const=False,
+        help="keep the numeric codes of Stata and SPSS",
     )
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
 
 
 def add_inference(parser: argparse.ArgumentParser) -> None:
@@ -132,10 +154,14 @@ def load_data(arguments: argparse.Namespace) -> pd.DataFrame | Panel:
     if not arguments.file.startswith(_EXAMPLE):
         if arguments.delimiter == r"\t":
             options["delimiter"] = "\t"
+        if arguments.missing:  # older versions of argparse make an empty list of the value in --missing=--
+            options["missing"] = ["--" if mark == [] else mark for mark in arguments.missing]
         data: pd.DataFrame | Panel = read(arguments.file, arguments.entity, arguments.time, step=step, **options)
         return data
     for option in options:
-        raise InputError(f"--{option.replace('value_', 'no-value-')} is for a file of your own, not for an example")
+        raise InputError(
+            f"--{option.replace('value_labels', 'no-value-labels')} is for a file of your own, not for an example"
+        )
     name = arguments.file.removeprefix(_EXAMPLE)
     frame, entry = datasets.load(name), datasets._entry(name)
     if arguments.entity is None and entry.entity is None:

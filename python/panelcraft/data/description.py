@@ -27,13 +27,18 @@ def describe_columns(table: Table, keys: Keys) -> pd.DataFrame:
 
 
 def _categories(values: Groups, entity: Groups) -> dict[str, object]:
-    count = int(np.count_nonzero((values.codes >= 0) & (entity.codes >= 0)))
-    return {"count": count, "missing": len(values.codes) - count, "note": f"not numeric: {len(values):,} distinct"}
+    codes = values.codes[(values.codes >= 0) & (entity.codes >= 0)]
+    distinct = np.count_nonzero(np.bincount(codes))
+    return {
+        "count": len(codes),
+        "missing": len(values.codes) - len(codes),
+        "note": f"not numeric: {distinct:,} distinct",
+    }
 
 
 def _numbers(values: Floats, entity: Groups) -> dict[str, object]:
     usable = np.flatnonzero(np.isfinite(values) & (entity.codes >= 0)).astype(np.int32)
-    infinite = int(np.isinf(values).sum())
+    infinite = np.count_nonzero(np.isinf(values) & (entity.codes >= 0))
     row: dict[str, object] = {
         "count": len(usable),
         "missing": len(values) - len(usable),

@@ -15,6 +15,11 @@ from panelcraft.errors import InputError, listing
 
 _STRETCH_ROWS = 1_000_000  # row groups are joined up to this many
 _NOT_DATA = (".crc", ".json", ".md", ".txt")
+_MANAGED_TABLES = {
+    "a Delta": ("_delta_log",),
+    "a Hudi": (".hoodie", ".hoodie_partition_metadata*"),
+    "an Iceberg": ("metadata/*.metadata.json*", "metadata/version-hint.text", "metadata/snap-*.avro"),
+}
 _HIVE_MISSING = ("__HIVE_DEFAULT_PARTITION__", "NULL")  # the second is DuckDB's
 _MISSING_NUMBER = ("NaN", "nan", "NA", "<NA>", "None", "null")
 _WHOLE = r"-?(?:0|[1-9][0-9]{0,17})"
@@ -91,12 +96,21 @@ def folder_stretches(folder: Path) -> tuple[list[Stretch], pd.DataFrame]:
     return stretches, _frame(empty, list(dict.fromkeys([*fields, *constants])), constants, range(0))
 
 
+def _refuse_managed_table(folder: Path) -> None:
+    """Only such a table's log says which of its files and rows are current."""
+    for kind, marks in _MANAGED_TABLES.items():
+        if any(any(folder.glob(mark)) for mark in marks):
+            raise InputError(
+                f"{str(folder)!r} is {kind} table, whose files include deleted rows; open it as a Dask frame with "
+                f"{kind} reader"
+            )
+
+
 def _data_files(folder: Path) -> list[Path]:
-    if (folder / "_delta_log").is_dir():
-        raise InputError(
-            f"{str(folder)!r} is a Delta table, whose files include deleted rows; open it as a Dask frame with a "
-            "Delta reader"
-        )
+    inner = folder.resolve()
+    while inner.name == "data" or "=" in inner.name:  # it may be a part of a table
+        inner = inner.parent
+        _refuse_managed_table(inner)
 
     def is_data(path: Path) -> bool:
         parts = path.relative_to(folder).parts
@@ -117,6 +131,7 @@ def _walk(folder: Path) -> Iterator[Path]:
         entries = list(folder.iterdir())
     except OSError as error:
         raise InputError(f"cannot read {str(folder)!r}: {error.strerror}") from None
+    _refuse_managed_table(folder)
     for entry in entries:
         yield from _walk(entry) if entry.is_dir() and not entry.name.startswith(".") else [entry]
 

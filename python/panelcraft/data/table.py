@@ -179,11 +179,31 @@ def _in_plain_type(column: "pd.Series[Any]") -> "pd.Series[Any]":
         return column.astype(np.float64 if dtype.kind == "f" else dtype.newbyteorder("="))
     if isinstance(dtype, pd.ArrowDtype):
         if str(dtype).startswith("dictionary"):
-            categories: pd.Series[Any] = column.array.__arrow_array__().to_pandas()
-            return categories
+            return _from_dictionary(str(column.name), column.array.__arrow_array__())
         if str(dtype).startswith("string_view"):
             return pd.Series(column.array.__arrow_array__().to_pylist(), dtype=object)
     return column
+
+
+def _from_dictionary(name: str, column: Any) -> "pd.Series[Any]":
+    """Arrow's categories, in their own type and order. Unlike pandas', they may repeat or be null."""
+    import pyarrow as pa
+
+    kind = column.type.value_type
+    if getattr(kind, "storage_type", kind).num_fields:
+        raise InputError(f"{name!r} has categories of the type {kind}; give them text labels")
+    entries = pa.chunked_array([chunk.dictionary for chunk in column.chunks], kind)
+    if kind == pa.string_view():
+        entries = pa.chunked_array([entries.to_pylist()], pa.large_string())
+    of_entry, categories = entries.to_pandas(date_as_object=False, integer_object_nulls=True).factorize()
+    codes = [np.empty(0, np.int64)]
+    start = 0
+    for chunk in column.chunks:
+        own = np.append(of_entry[start : start + len(chunk.dictionary)], -1)
+        codes.append(own[chunk.indices.cast(pa.int64()).fill_null(-1).to_numpy()])
+        start += len(chunk.dictionary)
+    dtype = pd.CategoricalDtype(categories.infer_objects(), column.type.ordered)
+    return pd.Series(pd.Categorical.from_codes(np.concatenate(codes), dtype=dtype))
 
 
 def _wrap_foreign(frame: Any) -> Any:
@@ -207,14 +227,8 @@ def _foreign_series(name: str, column: Any) -> "pd.Series[Any]":
     if dtype == nw.Enum:
         return pd.Series(pd.Categorical(column.cast(nw.String).to_numpy(), list(dtype.categories), ordered=True))
     if dtype == nw.Categorical:
-        # narwhals gives this one type to every Arrow dictionary, ordered or not.
         if column.implementation.is_pyarrow():
-            stored = column.to_native().type
-            if getattr(stored.value_type, "storage_type", stored.value_type).num_fields:
-                raise InputError(f"{name!r} has categories of the type {stored.value_type}; give them text labels")
-            if stored.ordered:
-                ordered: pd.Series[Any] = column.to_native().to_pandas()
-                return ordered
+            return _from_dictionary(name, column.to_native())
         return pd.Series(column.cast(nw.String).to_numpy(), dtype="category")
     if dtype.is_integer() and column.null_count():  # floats would merge ids above 2^53
         return pd.Series(pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), column.is_null().to_numpy()))

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from panelcraft.data.files.libraries import optional, parsing
+from panelcraft.data.files.other_formats import refuse_other_documents
 from panelcraft.data.limits import check_unpacked
 from panelcraft.errors import InputError, counted, listing
 
@@ -70,6 +71,7 @@ def unpacked(content: bytes) -> bytes:
         return content
     source = io.BytesIO(content)
     with parsing("a zip archive or an Excel workbook"), zipfile.ZipFile(source) as archive:
+        refuse_other_documents(archive.namelist())
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             return content
         members = [

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelcraft.data.files.eurostat import is_flagged, without_flag
 from panelcraft.data.files.numbers import (
     MISSING_NUMBER,
     MISSING_TEXT,
@@ -22,7 +23,7 @@ from panelcraft.data.files.numbers import (
 )
 from panelcraft.data.files.options import Options
 from panelcraft.data.spelling import ascii_digits, folded, tidy
-from panelcraft.errors import warn
+from panelcraft.errors import listing, warn
 
 _EXACT_INTEGERS = 2**53
 _FEW_LABELS = 1000
@@ -94,6 +95,17 @@ class Cells:
             warn(f"numbers in brackets, such as {bracketed} in column {self._column.name!r}, are read as negative")
         return self._by_row(numbers.set_axis(np.flatnonzero(self._is_present)))
 
+    def unflagged(self, options: Options) -> "Cells | None":
+        """None unless some cells have Eurostat's flags, and all are numbers without them."""
+        if self._is_id or not any(map(is_flagged, set(self.texts) - self._missing)):
+            return None
+        values = [
+            without_flag(text) if isinstance(value, str) and text not in self._missing else value
+            for value, text in zip(self._values, self.texts, strict=True)
+        ]
+        cells = Cells(self._by_row(pd.Series(values, dtype=object, name=self._column.name)), options)
+        return cells if any(map(cells.numerals.are_numbers, ".,")) else None
+
     def as_flags(self) -> "pd.Series[Any] | None":
         flags = {}
         for position in np.flatnonzero(self._is_present):
@@ -136,8 +148,18 @@ def convert(
     options: Options,
     proven: Mapping[str, str] | None = None,
     points_are_decimal: bool = False,
+    may_have_flags: bool = False,
 ) -> None:
     """Put these columns into the frame, each in its own type. `proven` has the decimal marks of its other columns."""
+    if may_have_flags:
+        plain = {name: own for name, cells in columns.items() if (own := cells.unflagged(options))}
+        if plain:
+            example = next(filter(is_flagged, columns[next(iter(plain))].texts))
+            warn(
+                f"the letters in cells such as {example!r} are taken for Eurostat's flags, and left out of "
+                f"{listing(plain)}"
+            )
+        columns = {**columns, **plain}
     in_file = {**(proven or {}), **marks_in(columns, options)}
     for name, cells in columns.items():
         if name in options.ids:

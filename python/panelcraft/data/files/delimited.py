@@ -14,6 +14,7 @@ import pandas as pd
 
 from panelcraft.data.files.cells import Cells, convert, marks_in, without_empty
 from panelcraft.data.files.encoding import as_utf8
+from panelcraft.data.files.eurostat import is_from_eurostat, unpacked_table
 from panelcraft.data.files.layout import SAMPLE_ROWS, Layout, Row, rows_of, sample_size
 from panelcraft.data.files.numbers import MISSING_NUMBER, Numerals, proven_marks
 from panelcraft.data.files.options import Options
@@ -30,9 +31,11 @@ def read_delimited(content: bytes, options: Options) -> pd.DataFrame:
         raise InputError("the file is a web page or XML, whatever its name says; save the table as CSV or .xlsx")
     if declared := re.match(rb'"?sep=([\t -~])"?\n', content):  # Excel's own marker
         delimiter, content = delimiter or declared[1].decode(), content[declared.end() - 1 :]
+    if unpacked := unpacked_table(content, options):
+        content, delimiter = unpacked
     delimiter = delimiter or _find_delimiter(content, options.header or 1)
     layout = Layout(_first_rows(content, delimiter, options.header or 1), options)
-    if (mended := _with_one_full_header(content, delimiter, layout)) is not content:
+    if options.has_header and (mended := _with_one_full_header(content, delimiter, layout)) is not content:
         content, layout = mended, Layout(_first_rows(mended, delimiter, options.header or 1), options)
     body = _Body(content, delimiter, layout, options.footer or 0)
 
@@ -41,6 +44,8 @@ def read_delimited(content: bytes, options: Options) -> pd.DataFrame:
         for position, name in enumerate(body.names)
     }
     proven = proven_marks(numerals for name, numerals in sample.items() if name not in options.ids)
+    if unpacked and delimiter == "\t" and not proven:  # as Eurostat wrote it
+        proven = {".": "0.5"}
     # Only plain numbers with a decimal point can be left to pandas' fast conversion.
     plain = r"[-+]?[01]+" if options.decimal not in (None, ".") else r"[-+]?[01]*(?:\.[01]*)?(?:[eE][-+]?[01]+)?"
     numeric = [name for name, numerals in sample.items() if numerals.all_match(plain)]
@@ -56,7 +61,8 @@ def read_delimited(content: bytes, options: Options) -> pd.DataFrame:
     if marks != {"."} and b"." in body.content:  # 1.234 may then be a whole number
         floats = [name for name in numeric if name not in columns and frame[name].dtype.kind == "f"]
         read_as_text([name for name in floats if options.decimal or "." not in sample[name].marks])
-    convert(frame, columns, options, proven, points_are_decimal=delimiter == ",")
+    may_have_flags = is_from_eurostat(body.names, (cell for row in body.sample for cell in row.cells))
+    convert(frame, columns, options, proven, points_are_decimal=delimiter == ",", may_have_flags=may_have_flags)
     return without_empty(frame)
 
 

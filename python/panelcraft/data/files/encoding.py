@@ -1,9 +1,10 @@
-"""Bytes as text. A code page is taken only if it alone gives words, and never in silence."""
+"""Bytes as text. A code page is taken only if it clearly gives the best words, and never in silence."""
 
 import codecs
 import re
 from collections.abc import Callable
 
+from panelcraft.data.files.code_pages import LANGUAGE_OF, PUNCTUATION, Reading, readings
 from panelcraft.errors import InputError, warn
 
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
@@ -16,9 +17,7 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
 _ADVICE = "name the file's encoding with encoding= (--encoding)"
 _WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\x7b\x7d\x7e\x80-\xff]*")
 _SAMPLE_BYTES = 2**18
-_PUNCTUATION = (
-    "\xa0\u2018\u2019\u201c\u201d\u201e\u2013\u2014\u2026\xab\xbb\u20ac\xa3\xa5\xb0\xb2\xb3\xb5\xa7\xa9\xae\xb1\u2030"
-)
+_CLEAR = 4.0  # a difference in the log of the odds
 
 
 def as_utf8(content: bytes, encoding: str | None) -> bytes:
@@ -47,25 +46,51 @@ def decode(content: bytes, encoding: str | None) -> str:
     in_utf8 = [word for word in words if _decoded(word, "utf-8")]
     if 2 * len(in_utf8) >= len(words):
         raise InputError(f"{problem}, though other lines are; the file mixes encodings, so retype that line's accents")
-    fitting = {
-        name: text
-        for name, (_, is_word) in _CODE_PAGES.items()
-        if sum(is_word(_decoded(word, name) or "\ufffd") for word in words) >= 0.9 * len(words)
-        and (text := _decoded(content, name))
-    }
     example = next(word for word in words if word not in in_utf8)[:40]
-    if len(fitting) != 1 or (in_utf8 and "cp1252" in fitting):
-        readings = ", ".join(
-            f"{name!r} ({language}) gives {example.decode(name, 'replace')!r}"
-            for name, (language, _) in _CODE_PAGES.items()
-        )
-        raise InputError(f"{problem}; {_ADVICE}: {readings}")
-    ((name, text),) = fitting.items()
+    ranked = [reading for reading in readings(words) if _decoded(content, reading.page)]
+    page = _likeliest(ranked, _sole_common_page(content, words))
+    if page is None or (in_utf8 and page == "cp1252"):
+        choices = ", ".join(_shown(reading.page, example) for reading in ranked[:4])
+        raise InputError(f"{problem}; {_ADVICE}: {choices}")
+    own = next(reading for reading in ranked if reading.page == page)
+    rival = next((reading for reading in ranked if reading is not own and reading.cost < own.cost + _CLEAR), None)
+    alternative = ""
+    if rival is not None:
+        ours, theirs = next(pair for pair in zip(own.words, rival.words, strict=True) if pair[0] != pair[1])
+        alternative = f", though {rival.page} ({LANGUAGE_OF[rival.page]}) gives {theirs[:40]!r} for {ours[:40]!r}"
     warn(
-        f"the file is not in UTF-8 and was read as {name} ({_CODE_PAGES[name][0]}), which gives "
-        f"{example.decode(name, 'replace')!r}; to confirm or change that, {_ADVICE}"
+        f"the file is not in UTF-8 and was read as {page} ({LANGUAGE_OF[page]}), which gives "
+        f"{example.decode(page, 'replace')!r}{alternative}; to confirm or change that, {_ADVICE}"
     )
-    return text
+    return content.decode(page)
+
+
+def _shown(page: str, word: bytes) -> str:
+    return f"{page!r} ({LANGUAGE_OF[page]}) gives {word.decode(page, 'replace')!r}"
+
+
+def _sole_common_page(content: bytes, words: list[bytes]) -> str | None:
+    """The one of the three commonest code pages in which these could be words at all."""
+    fitting = [
+        page
+        for page, is_word in _COMMON_PAGES.items()
+        if sum(is_word(_decoded(word, page) or "\ufffd") for word in words) >= 0.9 * len(words)
+        and _decoded(content, page)
+    ]
+    return fitting[0] if len(fitting) == 1 else None
+
+
+def _likeliest(ranked: list[Reading], common: str | None) -> str | None:
+    """A common code page has the benefit of the doubt. Any other must be clearly the best."""
+    if not ranked:
+        return None
+    best = ranked[0]
+    doubt = _CLEAR if best.is_latin else _CLEAR / 2  # Latin code pages differ in few letters
+    if any(reading.page == common and reading.cost < best.cost + doubt for reading in ranked):
+        return common
+    if all(other.cost >= best.cost + _CLEAR for other in ranked[1:]) and best.faults <= 0.2 * len(best.words):
+        return best.page
+    return None
 
 
 def _decoded(content: bytes, encoding: str) -> str | None:
@@ -77,7 +102,7 @@ def _decoded(content: bytes, encoding: str) -> str | None:
 
 def _is_western(word: str) -> bool:
     """Accented letters come one or two at a time, and not as capitals after small letters."""
-    letters = re.sub(f"[{_PUNCTUATION}\xaa\xba\xb4]", " ", word)
+    letters = re.sub(f"[{PUNCTUATION}\xaa\xba\xb4]", " ", word)
     return not re.search(r"[^ -~À-ÖØ-öø-ÿŒœŠšŽž]|[^ -~]{4}|(?<![A-Za-z])[^ -~]{2,}(?![A-Za-z])|[a-z][À-ÞŒŠŽ]", letters)
 
 
@@ -90,15 +115,11 @@ def _is_chinese(word: str) -> bool:
 def _is_persian(word: str) -> bool:
     """Arabic script alone, which does not touch Latin letters."""
     return bool(
-        re.fullmatch(f"[\u0600-\u06ff\u200c-\u200f_{_PUNCTUATION}]+", word) and re.search("[ء-ۿ]{2}|^[ء-ۿ]$", word)
+        re.fullmatch(f"[\u0600-\u06ff\u200c-\u200f_{PUNCTUATION}]+", word) and re.search("[ء-ۿ]{2}|^[ء-ۿ]$", word)
     )
 
 
-_CODE_PAGES: dict[str, tuple[str, Callable[[str], bool]]] = {
-    "cp1252": ("Western", _is_western),
-    "gb18030": ("Chinese", _is_chinese),
-    "cp1256": ("Persian or Arabic", _is_persian),
-}
+_COMMON_PAGES: dict[str, Callable[[str], bool]] = {"cp1252": _is_western, "gb18030": _is_chinese, "cp1256": _is_persian}
 
 
 def _wide_unicode(content: bytes) -> str | None:
@@ -114,5 +135,5 @@ def _refuse_binary(content: bytes) -> None:
         line = content.count(b"\n", 0, position) + 1
         raise InputError(
             f"line {line:,} holds a NUL byte, so the file is damaged or is not text; "
-            "the formats read are CSV, TSV, Excel, Stata, Parquet and Feather"
+            "the formats read are CSV, TSV, Excel, Stata, SPSS, SAS, Parquet and Feather"
         )

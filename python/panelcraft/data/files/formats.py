@@ -8,32 +8,27 @@ from panelcraft.data.files.cells import Cells, convert, mask_numbers
 from panelcraft.data.files.delimited import read_delimited
 from panelcraft.data.files.layout import check_names
 from panelcraft.data.files.options import Options
+from panelcraft.data.files.other_formats import refuse_other_formats
+from panelcraft.data.files.spss_sas import read_spss_or_sas, spss_or_sas
 from panelcraft.data.files.stata import is_stata, read_stata
 from panelcraft.data.files.workbooks import read_workbook
 from panelcraft.data.spelling import tidy
 from panelcraft.errors import InputError
 
-_OTHER_FORMATS = {
-    (b"$FL2", b"$FL3"): "an SPSS file",
-    (b"RDX2\n", b"RDX3\n", b"X\n\0\0"): "an R data file",
-    (b"%PDF-",): "a PDF document",
-    (b"7z\xbc\xaf", b"Rar!\x1a"): "a 7-Zip or RAR archive",
-    (b"SQLite format 3",): "a database",
-}
-
 
 def read_table(content: bytes, options: Options) -> pd.DataFrame:
     content = unpacked(content)
-    other = next((kind for starts, kind in _OTHER_FORMATS.items() if content.startswith(starts)), None)
-    if other or content[257:263] in (b"ustar\0", b"ustar "):
-        raise InputError(f"the file is {other or 'a tar archive'}; give the table as CSV, Excel, Stata or Parquet")
-    layout = ("header", "footer", "delimiter", "sheet")
+    refuse_other_formats(content)
+    layout = ("header", "names", "footer", "delimiter", "sheet")
     if is_zip(content) or content.startswith(b"\xd0\xcf\x11\xe0"):
         options.refuse("an Excel workbook", "delimiter")
         frame = read_workbook(content, options)
     elif is_stata(content):
         options.refuse("a Stata file", *layout)
         frame = _tidied(read_stata(content, options), options)
+    elif kind := spss_or_sas(content):
+        options.refuse(kind, *layout)
+        frame = _tidied(read_spss_or_sas(content, kind, options), options)
     elif content.startswith(b"PAR1\x15") or (content.startswith(b"PAR1") and content.endswith(b"PAR1")):
         options.refuse("a Parquet file", *layout, "encoding")
         frame = _tidied(read_parquet(content), options)
@@ -53,6 +48,8 @@ def _tidied(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
     """A format with types may still hold stray spaces, or numbers as text. Digits stored as text are codes."""
     names = [tidy(str(name)) for name in frame.columns]
     check_names(names, options)
+    attrs = frame.attrs
+    frame.attrs = {}  # pandas would copy them at every step
     frame = frame.set_axis(names, axis=1)
     texts = {
         name: Cells(frame[name], options)
@@ -63,4 +60,5 @@ def _tidied(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
         if cells.numerals.all_match("[01]+") and name != options.time and (not options.decimal or name in options.ids):
             frame[name] = texts.pop(name).as_text(name == options.entity)
     convert(frame, texts, options, points_are_decimal=True)
+    frame.attrs = attrs
     return frame

@@ -7,10 +7,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from panelcraft.data.files.eurostat import is_flagged
 from panelcraft.data.files.numbers import MISSING_NUMBER, looks_numeric
 from panelcraft.data.files.options import Options
 from panelcraft.data.spelling import ascii_digits, folded, tidy
-from panelcraft.errors import InputError, listing, suggestion, warn
+from panelcraft.errors import InputError, counted, listing, suggestion, warn
 
 SAMPLE_ROWS = 500
 
@@ -46,7 +47,8 @@ class Row:
 
     @cached_property
     def words(self) -> set[int]:
-        return {position for position, cell in self.filled.items() if cell not in MISSING_NUMBER} - self.numbers
+        texts = {position for position, cell in self.filled.items() if cell not in MISSING_NUMBER} - self.numbers
+        return {position for position in texts if not is_flagged(self.cells[position])}
 
     def __str__(self) -> str:
         return listing((cell[:30] for cell in self.filled.values()), 3)
@@ -69,13 +71,14 @@ class Layout:
 
     def __init__(self, rows: list[Row], options: Options, unit: str = "line") -> None:
         self._options, self._unit = options, unit
-        if options.header is not None:
+        if options.header:
             rows = [row for row in rows if row.last_line >= options.header]
             if not rows or rows[0].first_line > options.header:
                 raise InputError(f"header={options.header} names an empty {unit}; the first {unit} is number 1")
-        if len(rows) < 2:
+        below_first = rows[1:] if options.has_header or len(rows) > 1 else rows
+        if not below_first:
             raise InputError(f"the file has no rows of data; it needs a header and at least one {unit} below it")
-        body = [row for row in rows[1:] if row.numbers] or rows[1:]
+        body = [row for row in below_first if row.numbers] or below_first
         weights = Counter(len(row.cells) for row in body for _ in range(1 + len(row.numbers)))
         self.width = weights.most_common(1)[0][0]
         body = [row for row in body if len(row.cells) == self.width]
@@ -85,7 +88,12 @@ class Layout:
         self.numeric = {position for position, count in numbers.items() if count >= words[position]}
         self._dense = {position for position, count in filled.items() if 2 * count > len(body)}
 
-        self.header = rows[0] if options.header is not None else self._find_header(rows)
+        if not options.has_header:
+            self.header = self._absent_header(rows)
+        elif options.header:
+            self.header = rows[0]
+        else:
+            self.header = self._find_header(rows)
         below = [row for row in rows if row.first_line > self.header.last_line]
         self._units = list(itertools.takewhile(self._is_labels, below[:3])) if self.numeric else []
         self.sample = below[len(self._units) :]
@@ -95,13 +103,40 @@ class Layout:
 
     def names(self, width: int) -> list[str]:
         """Of that many columns."""
+        cells = [*self.header.cells, *[""] * width][:width]
+        if (given := self._options.names) is not None:
+            cells = self._given(given, width)
         for row in self._units:
             warn(f"{self._unit} {row.first_line:,} ({row}) has words where the data have numbers, and is left out")
-        cells = [*self.header.cells, *[""] * width][:width]
         names = [" ".join(cell.split()) or f"Unnamed: {position}" for position, cell in enumerate(cells)]
+        if given is not None or not self._options.has_header:
+            check_names(names, self._options, "the table")
+            return names
         where = f"the header on {self._unit} {self.header.first_line:,}"
         check_names(names, self._options, where, f"; if the header is another {self._unit}, give header= (--header)")
         return names
+
+    def _given(self, names: Sequence[str], width: int) -> list[str]:
+        """The caller's names, which need not count the empty columns at the edges."""
+        used = {position for row in (self.header, *self.sample) for position in row.filled}
+        first = min(used)
+        if len(names) == width:
+            return list(names)
+        if len(names) != max(used) + 1 - first:
+            raise InputError(
+                f"names= (--names) has {counted(len(names), 'name')}, but the table has "
+                f"{counted(max(used) + 1 - first, 'column')}; name each one"
+            )
+        return [*[""] * first, *names, *[""] * width][:width]
+
+    def _absent_header(self, rows: list[Row]) -> Row:
+        """One that is made up, in the place of any titles."""
+        titles = itertools.takewhile(lambda row: len(row.filled) == 1 < len(self._dense) and row.words, rows)
+        line = max((row.last_line for row in titles), default=0)
+        used = {position for row in rows if row.first_line > line for position in row.filled} or {0}
+        first = min(used)
+        is_named = range(first, max(used) + 1)
+        return Row(line, line, [f"v{at + 1 - first}" if at in is_named else "" for at in range(self.width)])
 
     def first_note(self, last_rows: list[Row]) -> Row | None:
         """The first of the table's last rows that is no part of it."""
@@ -134,22 +169,32 @@ class Layout:
         ids = set(self._options.ids)
         if named := [row for row in above or rows[:1] if ids and ids <= {" ".join(c.split()) for c in row.cells}]:
             return max(named, key=lambda row: len(row.filled))
-        candidates = [row for row in above if row.words & self.numeric or self._may_be_names(row)] or above
-        if not candidates:
+        candidates = [row for row in above if self._may_be_names(row) and not self._has_only_marks(row)]
+        candidates = candidates or [row for row in above if not row.numbers & self.numeric or len(row.filled) == 1]
+        if not candidates or self._continues_below(candidates[0], rows):
             raise InputError(
-                f"{self._unit} {rows[0].first_line:,} ({rows[0]}) looks like data, not like the names of columns; "
-                f"add a header, or give its {self._unit} with header= (--header)"
+                f"{self._unit} {rows[0].first_line:,} ({rows[0]}) looks like data, not like the names of columns; if "
+                "the file has no header, give names= (--names) or header=False (--no-header), and otherwise give "
+                f"its {self._unit} with header= (--header)"
             )
         cover = [len(row.filled.keys() & range(self.width)) for row in candidates]
         *others, best = [row for row, own in zip(candidates, cover, strict=True) if own == max(cover)]
         if others and others[-1].last_line + 1 == best.first_line:
             is_misfit = len(others[-1].cells) != len(best.cells) == self.width
             if not is_misfit and len(set(others[-1].filled.values())) == len(others[-1].filled):
-                raise InputError(
-                    f"the header could be {self._unit} {others[-1].first_line:,} ({others[-1]}) or {self._unit} "
-                    f"{best.first_line:,} ({best}); give its number with header= (--header)"
-                )
+                choices = " or ".join(f"{self._unit} {row.first_line:,} ({row})" for row in [*others[:7], best])
+                raise InputError(f"the header could be {choices}; give its number with header= (--header)")
         return best
+
+    def _has_only_marks(self, row: Row) -> bool:
+        """Whether it has nothing but marks of missing values, or flagged ones, where the data have numbers."""
+        return bool(row.filled.keys() & self.numeric) and not (row.numbers | row.words) & self.numeric
+
+    def _continues_below(self, row: Row, rows: list[Row]) -> bool:
+        """Whether it is the first row of an entity, such as `Acme,2001,NA` above `Acme,2002,1.5`."""
+        if row is not rows[0] or row.words & self.numeric or not self.numeric:
+            return False
+        return row.cells != rows[1].cells and any(rows[1].filled.get(at) == row.cells[at] for at in row.words)
 
     def _is_complete(self, row: Row) -> bool:
         """But for the first column, which may be an index without a name."""

@@ -10,7 +10,12 @@ from panelcraft.errors import InputError
 # The marks that stand for a missing value in a column of any type, and those that do so only among numbers.
 MISSING_TEXT = frozenset([
     "", ".", "..", "...", "\u2026", "NA", "N/A", "n/a", "n.a.", "NaN", "nan", "NaT", "NULL", "null", "<NA>", "\\N",
-    "#N/A", "#NV", "#NULL!", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?",
+    "#N/A", "#NV", "#NULL!", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#SPILL!", "#CALC!", "#FIELD!",
+    "#BLOCKED!", "#CONNECT!", "#BUSY!", "#UNKNOWN!", "#PYTHON!", "#EXTERNAL!", "#TIMEOUT!", "#GETTING_DATA", "#ERROR!",
+    # A spreadsheet saves its errors to text in its own language.
+    "#WERT!", "#ZAHL!", "#BEZUG!", "#ÜBERLAUF!", "#KALK!", "#VALEUR!", "#NOMBRE!", "#NOM?", "#N/D", "#¡DIV/0!",
+    "#¡VALOR!", "#¡NUM!", "#¡REF!", "#¿NOMBRE?", "#VALOR!", "#NÚM!", "#NOME?", "#VALORE!", "#RIF!",
+    "#\u041d/Д", "#ДЕЛ/0!", "#ЗНАЧ!", "#ЧИСЛО!", "#ССЫЛКА!", "#ИМЯ?",
 ])  # fmt: skip
 MISSING_NUMBER = MISSING_TEXT | {"None", "na", "Na", "N.A.", "n.a", "NAN", "Null", "#NA", "#n/a", ":"}
 MISSING_NUMBER |= {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}  # Stata's

@@ -2,12 +2,12 @@
 
 import codecs
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from dataclasses import dataclass
 
 from panelcraft.data.spelling import tidy
 from panelcraft.data.time_labels import DATE_ORDERS
-from panelcraft.errors import InputError, check_choice, check_count, check_flag
+from panelcraft.errors import InputError, check_choice, check_count, check_flag, listing
 
 Marks = str | float | Iterable[str | float]
 
@@ -20,7 +20,7 @@ class Options:
     time: str | None
     wide: bool | str
     sheet: str | None
-    header: int | None
+    header: int | None  # or False
     footer: int | None
     delimiter: str | None
     decimal: str | None
@@ -28,6 +28,9 @@ class Options:
     dates: str | None
     encoding: str | None
     value_labels: bool
+    names: tuple[str, ...] | None
+    series: tuple[str, ...]
+    values: str | None
 
     def __post_init__(self) -> None:
         if not all(isinstance(name, str | None) for name in (self.entity, self.time)):
@@ -36,8 +39,11 @@ class Options:
             raise InputError(f"wide must be True, False or the name of a variable, not {self.wide!r}")
         if not isinstance(self.sheet, str | None):
             raise InputError(f"sheet is the name of a worksheet, not {self.sheet!r}")
-        if self.header is not None:
-            check_count("header", self.header, 1)
+        if self.header is not None and self.header is not False:
+            try:
+                check_count("header", self.header, 1)
+            except InputError as error:
+                raise InputError(f"{error}; for a file without one, give header=False (--no-header)") from None
         if self.footer is not None:
             check_count("footer", self.footer, 0)
         if self.delimiter is not None and (
@@ -59,16 +65,40 @@ class Options:
                     f"encoding={self.encoding!r} is not known; try 'utf-8', 'cp1252', 'gb18030' or 'cp1256'"
                 ) from None
         check_flag("value_labels", self.value_labels)
+        self._check_series()
+
+    def _check_series(self) -> None:
+        if not isinstance(self.values, str | None):
+            raise InputError(f"values is the name of a column, not {self.values!r}")
+        if self.values is not None and not self.series:
+            raise InputError("values= (--values) goes with series=, the column that names the variable in each row")
+        if self.series and self.entity is None:
+            raise InputError("series= (--series) needs the entity and time columns; name them with entity= and time=")
+        named = [name for name in (self.entity, self.time, *self.series, self.values) if name is not None]
+        if self.series and len(set(named)) < len(named):
+            raise InputError(f"entity, time, series and values must be different columns, not {listing(named)}")
+
+    @property
+    def has_header(self) -> bool:
+        return self.header is not False and (self.header is not None or self.names is None)
 
     @property
     def ids(self) -> list[str]:
         """The id columns that the file must have. A wide file gets its time column later."""
-        return [name for name in (self.entity, None if self.wide else self.time) if name is not None]
+        return [name for name in (self.entity, None if self.wide else self.time, *self.series) if name is not None]
 
     def refuse(self, kind: str, *names: str) -> None:
         for name in names:
             if getattr(self, name) is not None:
                 raise InputError(f"{name}= (--{name}) does not apply to {kind}; leave it out")
+
+
+def names_of(option: str, names: str | Iterable[str]) -> tuple[str, ...]:
+    is_listed = isinstance(names, Iterable) and not isinstance(names, str | Set)
+    listed = tuple(names) if is_listed else (names,)
+    if not listed or not all(isinstance(name, str) and name for name in listed):
+        raise InputError(f"{option} must be the name of a column, or a list of them, not {names!r}")
+    return tuple(map(str, listed))
 
 
 def marks_of(missing: Marks) -> frozenset[str]:

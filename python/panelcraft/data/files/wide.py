@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from panelcraft.data.files.options import Options
+from panelcraft.data.files.stacked import parting_columns
 from panelcraft.data.limits import MAX_CELLS
 from panelcraft.data.spelling import ascii_digits
 from panelcraft.data.time_labels import AmbiguousDates, UnorderedTimes, counted_on, dates_of, period_ticks
@@ -31,7 +32,7 @@ Variables = dict[str, dict[Any, str]]  # for each variable, the column of each p
 
 def reshaped(frame: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, str]:
     """The long table, and the name of its time column."""
-    names = [name for name in frame.columns if name not in (options.entity, options.wide) and "Unnamed: " not in name]
+    names = [name for name in frame.columns if name not in (*options.ids, options.wide) and "Unnamed: " not in name]
     variables = _variables(names, _DATED) or _across_centuries(_variables(names, _NUMBERED))
     if not variables:
         raise InputError(
@@ -46,9 +47,12 @@ def reshaped(frame: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, str]:
     constant = frame[[name for name in frame.columns if name not in used]]
 
     if isinstance(options.wide, str) and options.wide in constant.columns:
+        if options.series:
+            raise InputError(f"with series=, list {options.wide!r} there too, and give wide=True")
         constant, blocks = _by_indicator(frame, constant, _sole(variables, options), options.wide, options.entity)
     else:
-        _require_one_row_each(constant, options.entity)
+        if not options.series:
+            _require_one_row_each(constant, options.entity)
         if isinstance(options.wide, str) and options.wide not in variables and "" not in variables:
             variables = {"": _sole(variables, options)}
         unnamed = options.wide if isinstance(options.wide, str) else "value"
@@ -129,10 +133,13 @@ def _sole(variables: Variables, options: Options) -> dict[Any, str]:
 def _require_one_row_each(constant: pd.DataFrame, entity: str | None) -> None:
     if entity is None or not (repeated := constant[entity].dropna().duplicated()).any():
         return
-    candidates = [name for name in constant if name != entity and not constant.duplicated([entity, name]).any()]
+    parting = parting_columns(constant, [entity], [name for name in constant if name != entity])
+    option = f"wide={(parting or ['indicator'])[0]!r} (--wide)"
+    if len(parting) > 1:
+        option = f"wide=True, series={parting!r} (--series)"
     raise InputError(
         f"{entity} {listing(constant[entity].dropna()[repeated][:1])} has several rows; if each is another variable, "
-        f"name the column that says which, as in wide={(candidates or ['indicator'])[0]!r} (--wide)"
+        f"name the column that says which, as in {option}"
     )
 
 
@@ -148,7 +155,10 @@ def _by_indicator(
     constant = constant.dropna(subset=[entity, indicator])
     if (repeated := constant.duplicated([entity, indicator])).any():
         pair = listing(constant.loc[repeated, [entity, indicator]].iloc[0])
-        raise InputError(f"the pair {pair} has several rows; wide= needs one for each {entity} and {indicator}")
+        raise InputError(
+            f"the pair {pair} has several rows; wide= needs one for each {entity} and {indicator}. If several "
+            "columns name the variable, give wide=True and list them in series= (--series)"
+        )
     values = frame.loc[constant.index, list(columns.values())].set_axis(list(columns), axis=1)
     values.index = pd.Index(constant[entity])
     varies = constant.groupby(entity, observed=True).nunique().max() > 1

@@ -1,6 +1,5 @@
 """Excel workbooks: openpyxl reads .xlsx, and xlrd reads .xls."""
 
-import contextlib
 import datetime
 import io
 import itertools
@@ -15,16 +14,22 @@ import pandas as pd
 
 from panelcraft.data.files.archives import is_zip
 from panelcraft.data.files.cells import Cells, convert, text_of, without_empty
+from panelcraft.data.files.eurostat import is_from_eurostat
 from panelcraft.data.files.layout import SAMPLE_ROWS, Layout, Row, rows_of, sample_size
 from panelcraft.data.files.libraries import optional, parsing
 from panelcraft.data.files.options import Options
+from panelcraft.data.files.other_formats import refuse_other_documents
 from panelcraft.data.limits import MAX_CELLS, check_unpacked
-from panelcraft.errors import InputError, listing, suggestion
+from panelcraft.errors import InputError, counted, listing, suggestion, warn
 
 _KIND = "an Excel workbook"
 _EXCEL_ROWS = 2**20
 _LAST_DAY = 2_958_465  # 31 December 9999
-_FORMULA_END = rb"(?:</f>|<f [^<>]*/>)"
+_LISTED = 100  # sheets
+_FEW_NUMBERS = 6  # a sheet of notes may have some
+_FORMULA_END = rb"(?:</f>|<f [^<>]*/>)\s*"
+_ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
+_STRICT_NAMESPACE = re.compile(rb"(?<=[\"'])http://purl\.oclc\.org/ooxml/(\w+)/")
 
 Grid = dict[int, list[Any]]  # the rows that have a value, by their number from 1
 
@@ -42,40 +47,56 @@ def read_workbook(content: bytes, options: Options) -> pd.DataFrame:
     with parsing(_KIND), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which are not needed
         book: _Workbook = _Xlsx(content) if is_zip(content) else _Xls(content, options.encoding)
-        sheet = _choose_sheet(book, options)
+        sheet, passed_over = _choose_sheet(book, options)
         grid = _grid(book.rows(sheet))
         _fill_merged(grid, book.merged(sheet))
+    others = f"the workbook also has data in {listing(passed_over, _LISTED)}; name a sheet with sheet= (--sheet)"
     try:
-        return _table(grid, options)
+        frame = _table(grid, options)
     except InputError as error:
-        raise InputError(f"sheet {sheet!r}: {error}") from None
+        raise InputError(f"sheet {sheet!r}: {error}" + (f" ({others})" if passed_over else "")) from None
+    if passed_over:
+        warn(f"only sheet {sheet!r} was read, but {others}")
+    return frame
 
 
-def _choose_sheet(book: _Workbook, options: Options) -> str:
-    """The one that is named, or else the only one with a table of numbers that has the id columns."""
+def _choose_sheet(book: _Workbook, options: Options) -> tuple[str, list[str]]:
+    """The one that is named, or else the only visible one that may be the table; and the others that hold data."""
     if options.sheet is not None:
         if options.sheet not in book.visible:
             raise InputError(
                 f"there is no sheet {options.sheet!r}; {suggestion(options.sheet, book.visible, 'sheets')}"
             )
-        return options.sheet
+        return options.sheet, []
+    if len(book.visible) == 1:
+        return next(iter(book.visible)), []
     sheets = [name for name, is_visible in book.visible.items() if is_visible] or list(book.visible)
-    if len(sheets) == 1:
-        return sheets[0]
-    filled, tables = [], []
-    for sheet in sheets:
-        grid = _grid(itertools.islice(book.rows(sheet), (options.header or 0) + SAMPLE_ROWS))
-        filled += [sheet] * bool(grid)
-        with contextlib.suppress(InputError):
-            layout = _layout(grid, options)
-            if layout.numeric and len(layout.header.filled) > 1 and set(options.ids) <= set(layout.header.cells):
-                tables.append(sheet)
+    tops = {sheet: _grid(book.rows(sheet), (options.header or 0) + SAMPLE_ROWS) for sheet in book.visible}
+    filled = [sheet for sheet in sheets if tops[sheet]]
+    tables = [sheet for sheet in filled if _may_be_the_table(tops[sheet], options)]
     if len(candidates := tables or filled or sheets[:1]) != 1:
-        raise InputError(f"the workbook has the sheets {listing(candidates, 12)}; name one with sheet= (--sheet)")
-    return candidates[0]
+        raise InputError(f"the workbook has the sheets {listing(filled, _LISTED)}; name one with sheet= (--sheet)")
+    return candidates[0], [sheet for sheet, top in tops.items() if sheet != candidates[0] and _holds_data(top)]
 
 
-def _grid(rows: Iterable[Sequence[Any]]) -> Grid:
+def _may_be_the_table(grid: Grid, options: Options) -> bool:
+    """Whether it has numbers and the id columns. One whose header is in doubt may have them."""
+    try:
+        layout = _layout(grid, options)
+    except InputError:
+        rows = list(_text_rows(grid, grid))
+        names = {" ".join(cell.split()) for row in rows for cell in row.cells}
+        return set(options.ids) <= names and sum(len(row.numbers) for row in rows) >= _FEW_NUMBERS
+    names = {" ".join(cell.split()) for cell in options.names or layout.header.cells}
+    return bool(layout.numeric) and len(layout.header.filled) > 1 and set(options.ids) <= names
+
+
+def _holds_data(grid: Grid) -> bool:
+    """Anything more than lines of prose."""
+    return sum(len(row.filled) > 1 or bool(row.numbers) for row in _text_rows(grid, grid)) > 1
+
+
+def _grid(rows: Iterable[Sequence[Any]], most: int | None = None) -> Grid:
     grid, width = {}, 0
     for number, row in enumerate(rows, 1):
         if row.count(None) + row.count("") < len(row):
@@ -88,6 +109,8 @@ def _grid(rows: Iterable[Sequence[Any]]) -> Grid:
                 f"the sheet spans more than the limit of {MAX_CELLS:,} cells or {_EXCEL_ROWS:,} rows; "
                 "delete stray cells far from the table"
             )
+        if len(grid) == most:
+            break
     for cells in grid.values():
         cells += [None] * (width - len(cells))
     return grid
@@ -131,7 +154,8 @@ def _table(grid: Grid, options: Options) -> pd.DataFrame:
                 _refuse_swapped_dates(name, frame[name].tolist())
             cells = [str(cell) if isinstance(cell, bool) else cell for cell in frame[name]]  # True would equal 1
             mixed[name] = Cells(pd.Series(cells, dtype=object, name=name), options)
-    convert(frame, mixed, options)
+    texts = (text for cells in mixed.values() for text in cells.texts)
+    convert(frame, mixed, options, may_have_flags=is_from_eurostat(names, texts))
     return without_empty(frame)
 
 
@@ -147,32 +171,70 @@ def _refuse_swapped_dates(name: str, cells: list[Any]) -> None:
         )
 
 
+def _unescaped(text: str) -> str:
+    """A workbook spells a character that XML cannot hold, such as a carriage return, as _x000D_."""
+    if "_x" in text:
+        text = _ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), text)
+        text = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")  # joins the halves of a pair
+    return text.replace("\r\n", "\n").replace("\r", "\n")  # as in a text file
+
+
+def _plain(cell: Any) -> Any:
+    if isinstance(cell, str):
+        return _unescaped(cell)
+    if type(cell) is datetime.date:  # a Strict workbook's
+        return datetime.datetime.combine(cell, datetime.time())
+    return cell
+
+
+def _for_openpyxl(content: bytes, main: str) -> bytes:
+    """openpyxl finds no sheets in a Strict workbook, and drops the _x005F_ that marks an underscore as plain text."""
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    is_strict = _STRICT_NAMESPACE.search(archive.read(main)) is not None
+    texts = [name for name in archive.namelist() if name.lower().endswith("sharedstrings.xml")]
+    if not is_strict and not any(b"_x005F_" in archive.read(name) for name in texts):
+        return content
+    with zipfile.ZipFile(target := io.BytesIO(), "w") as copy:
+        for name in dict.fromkeys(archive.namelist()):
+            part = _STRICT_NAMESPACE.sub(rb"http://schemas.openxmlformats.org/\1/2006/", archive.read(name))
+            copy.writestr(name, part.replace(b"_x005F_", b"_x005f_") if name in texts else part)
+    return target.getvalue()
+
+
 class _Xlsx:
     def __init__(self, content: bytes) -> None:
         self._archive = zipfile.ZipFile(io.BytesIO(content))
+        refuse_other_documents(self._archive.namelist())
         if not (main := next((name for name in self._archive.namelist() if name.endswith("workbook.xml")), None)):
             raise InputError("the file is an office document but not an .xlsx workbook; save it as .xlsx or CSV")
         check_unpacked(sum(member.file_size for member in self._archive.infolist()), len(content))
         self._is_stale = re.search(rb'fullCalcOnLoad="(?:1|true)"', self._archive.read(main)) is not None
-        openpyxl = optional("openpyxl", _KIND)
-        self._book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-        self.visible = {sheet.title: sheet.sheet_state == "visible" for sheet in self._book.worksheets}
+        source = io.BytesIO(_for_openpyxl(content, main))
+        book = optional("openpyxl", _KIND).load_workbook(source, read_only=True, data_only=True, keep_links=False)
+        self._sheets = {_unescaped(sheet.title): sheet for sheet in book.worksheets}
+        self.visible = {name: sheet.sheet_state == "visible" for name, sheet in self._sheets.items()}
+        # openpyxl passes over a sheet whose part is not in the archive.
+        listed = re.findall(rb"<(?:\w+:)?sheet\s[^<>]*\bid=", self._archive.read(main))
+        if (lost := len(listed) - len(book.sheetnames)) > 0:
+            warn(f"the workbook lists {counted(lost, 'sheet')} that it does not hold, so it may be damaged")
 
     def rows(self, sheet: str) -> Iterator[Sequence[Any]]:
-        self._book[sheet].reset_dimensions()  # some programs declare too few
-        yield from self._book[sheet].iter_rows(values_only=True)
+        self._sheets[sheet].reset_dimensions()  # some programs declare too few
+        for row in self._sheets[sheet].iter_rows(values_only=True):
+            yield list(map(_plain, row))
 
     def merged(self, sheet: str) -> list[tuple[int, int, int]]:
         # openpyxl's streaming reader shows neither merged ranges nor formulas that lack a value.
-        xml = self._archive.read(self._book[sheet]._worksheet_path)
+        xml = self._archive.read(self._sheets[sheet]._worksheet_path)
         if prefix := re.search(rb"<(\w+:)sheetData", xml):  # as the Open XML SDK writes every tag
             xml = xml.replace(b"<" + prefix[1], b"<").replace(b"</" + prefix[1], b"</")
         # XlsxWriter saves 0 for every formula, and asks for them to be computed when the workbook is opened.
         are_stand_ins = self._is_stale and not re.search(_FORMULA_END + rb"<v>(?!0?</v>)", xml)
-        value = rb"(?:<v ?/>|<v>0?</v>)?" if are_stand_ins else rb"(?:<v ?/>|<v></v>)?"
-        for formula in re.finditer(_FORMULA_END + value + rb"</c>", xml):
+        value = rb"(<v ?/>|<v>0?</v>)?" if are_stand_ins else rb"(<v ?/>|<v></v>)?"
+        for formula in re.finditer(_FORMULA_END + value + rb"\s*</c>", xml):
             cell = xml[xml.rfind(b"<c ", 0, formula.start()) : formula.start()].partition(b">")[0]
-            if b't="str"' not in cell:  # which is an empty text
+            is_saved_text = b't="str"' in cell and formula[1] is not None
+            if not is_saved_text:
                 where = re.search(rb'r="(\w+)"', cell)
                 raise InputError(
                     f"sheet {sheet!r} has a formula{' in ' + where[1].decode() if where else ''} whose value was never "
@@ -208,4 +270,6 @@ class _Xls:
             return int(cell.value) if cell.value.is_integer() and abs(cell.value) < 2**53 else cell.value
         if cell.ctype == xlrd.XL_CELL_BOOLEAN:
             return bool(cell.value)
-        return cell.value if cell.ctype == xlrd.XL_CELL_TEXT else None  # an error cell holds the error's number
+        if cell.ctype == xlrd.XL_CELL_TEXT:
+            return cell.value.replace("\r\n", "\n")
+        return None  # an error cell holds the error's number

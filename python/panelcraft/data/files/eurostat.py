@@ -1,0 +1,56 @@
+"""Eurostat's tables: several ids packed into the first column, and letters that flag the values."""
+
+import re
+from collections.abc import Iterable
+
+from panelcraft.data.files.options import Options
+from panelcraft.data.spelling import folded
+
+_PACKED = re.compile(rb'\n*"?(?P<name>(?P<ids>\w+(?:,\w+)*)\\(?i:time(?:_period)?|geo)) *"?(?P<delimiter>[\t;,])')
+_FLAGS = r"(?:[bcdefinprsuz]{1,4}(?:\|?@[CN])?|@[CN])"
+_FLAGGED = re.compile(rf"(?P<number>-?[0-9][0-9.,]*)(?: +{_FLAGS}| *\({_FLAGS}\))|: *\(?[a-zCN@|]{{1,6}}\)?")
+_OWN_COLUMN = re.compile(r"geo(?: \((?:labels|codes)\)|[/\\]time)?|time_period|obs_value")
+
+
+def is_flagged(text: str) -> bool:
+    """Such as `21.5 b`, or `: c` for a missing value."""
+    return _FLAGGED.fullmatch(text) is not None
+
+
+def without_flag(text: str) -> str:
+    match = _FLAGGED.fullmatch(text)
+    return text if match is None else match["number"] or ":"
+
+
+def is_from_eurostat(names: Iterable[str], cells: Iterable[str]) -> bool:
+    """Elsewhere the letter in `2.5 b` or `40 p` may be a unit."""
+    has_own_column = any(_OWN_COLUMN.fullmatch(folded(name)) for name in names)
+    return has_own_column or any(cell.startswith(":") and without_flag(cell) == ":" for cell in cells)
+
+
+def unpacked_table(content: bytes, options: Options) -> tuple[bytes, str] | None:
+    """A bulk download with a column for each id and without flags, and its delimiter. None for any other file."""
+    header = _PACKED.match(content)
+    if header is None or options.names is not None or options.header not in (None, 1):
+        return None
+    delimiter = header["delimiter"]
+    is_quoted = header[0].lstrip().startswith(b'"')
+    if options.delimiter not in (None, delimiter.decode()) or (delimiter == b"," and not is_quoted):
+        return None
+    # The packed column stays too, unless the caller asks for one of its parts.
+    asked = {name.encode() for name in options.ids}
+    keeps_packed = header["name"] in asked or not asked & set(header["ids"].split(b","))
+
+    def split(ids: bytes, packed: bytes) -> bytes:
+        fields = [b'"%s"' % packed] if keeps_packed else []
+        return delimiter.join([*fields, *ids.split(b",")]) + delimiter
+
+    names, _, body = content[header.end() :].partition(b"\n")
+    lines = [b"\n" * header[0].count(b"\n") + split(header["ids"], header["name"]) + names]
+    first_field = re.compile(rb'("[^"]*"|[^%s]*)%s' % (delimiter, delimiter))
+    flag = re.compile(rb'(?:(?<=[0-9]) |(?<=:)) *[a-zCN@|]{1,6}(?= *"?(?:%s|$))' % delimiter)
+    for line in body.split(b"\n"):
+        if (first := first_field.match(line)) and (packed := first[1].strip(b'" ')):
+            line = split(packed, packed) + flag.sub(b"", line[first.end() :])
+        lines.append(line)
+    return b"\n".join(lines), delimiter.decode()
