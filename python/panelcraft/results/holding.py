@@ -36,7 +36,7 @@ class HoldingResult(ResamplingMethods, Generic[Held]):
     ) -> Self:
         """The same estimates with another covariance, without refitting. The arguments are those of `fit`."""
         options = CovarianceOptions.of(cov, cluster, lags, clip, self._rows.source_keys)
-        return replace(self, _covariance=covariance_of(self._estimate, options))
+        return replace(self, _covariance=covariance_of(self._estimate, options, self._names))
 
     def without_data(self) -> Self:
         """A copy that holds nothing per row. It still prints, tests hypotheses and predicts."""

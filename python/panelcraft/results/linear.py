@@ -46,7 +46,7 @@ class LinearResult(FittedResult[Regression]):
             "rss": solution.rss,
             "_names": tuple(names[j] for j in solution.regressors),
             "_params": solution.params,
-            "_covariance": covariance_of(regression, options),
+            "_covariance": covariance_of(regression, options, [names[j] for j in solution.regressors]),
             "_design": design,
             "_held": regression,
             "_has_known_variance": regression.rows.is_weighted_by("uncertainty"),
