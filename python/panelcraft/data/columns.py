@@ -74,7 +74,10 @@ class Columns:
         return replace(self, arrays=(*self.arrays, *matrix.T), rounding=rounding)
 
     def dense(self) -> Floats:
-        return self.times(np.eye(len(self)))
+        matrix = np.empty((self.rows, len(self)), order="F")
+        for column, array in zip(matrix.T, self.arrays, strict=True):
+            column[:] = array if self.selection is None else array[self.selection]
+        return matrix
 
     def times(self, matrix: Floats, scale: Floats | None = None) -> Floats:
         """diag(scale) X matrix, for a matrix or a vector."""

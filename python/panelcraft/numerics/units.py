@@ -12,6 +12,11 @@ from panelcraft.data.sample import Sample
 from panelcraft.data.short_floats import spanned_to_rounding
 
 
+def breads_fit(sample: Sample, groups: Groups, size: int) -> bool:
+    """Whether a size x size matrix for each unit is no larger than the data. If not, some units are too short."""
+    return len(groups) * size <= len(sample.rows)
+
+
 @dataclass(frozen=True, eq=False)
 class UnitFits:
     groups: Groups

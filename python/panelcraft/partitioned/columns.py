@@ -50,6 +50,9 @@ class PartitionedColumns(Columns, StandIn):
     def squares(self) -> Floats:
         return self.total(Columns.squares)
 
+    def dense(self) -> Any:
+        return self.times(np.eye(len(self)))
+
     def times(self, matrix: Floats, scale: Floats | None = None) -> Any:
         return self.axis.array(self.local.method("times", matrix, self.axis.local(scale)), *matrix.shape[1:])
 

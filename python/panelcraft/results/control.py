@@ -168,8 +168,6 @@ class ControlFunctionResult(ImposedResult):
             if options.kind == "jackknife"
             else plain._bootstrap_covariance(options)
         )
-        for note in covariance.notes:
-            warn(note)
         return replace(self, _covariance=replace(covariance, options=CovarianceOptions("cluster", options.cluster)))
 
     def _jackknife_covariance(self, options: ErrorOptions) -> Covariance:
@@ -205,6 +203,7 @@ class ControlFunctionResult(ImposedResult):
         )
         what = f"blocks of {counted(drawn._run.block_length, 'period')}" if groups is None else groups.name
         label = f"bootstrap over {what} ({drawn.reps - drawn.failed:,} of {drawn.reps:,} draws, seed {drawn.seed})"
+        notes += tuple(note for note in drawn._notes if note not in self._notes)  # of failed draws
         df = math.inf if groups is None else len(groups) - 1
         return replace(Covariance.of(drawn.cov.to_numpy(), df, label, max_rank=min(df, drawn.reps - 1)), notes=notes)
 
@@ -221,9 +220,11 @@ class ControlFunctionResult(ImposedResult):
             raise InputError(
                 f"errors from resampling {groups.name} need at least 2 levels that have instruments; {way_out}"
             )
-        return groups, (
-            f"Only {count} levels of {groups.name} have instruments, so these errors are rough; {way_out}.",
-        ) * (count < _FEW_UNITS)
+        if count >= _FEW_UNITS:
+            return groups, ()
+        note = f"Only {count} levels of {groups.name} have instruments, so these errors are rough; {way_out}."
+        warn(note)
+        return groups, (note,)
 
     def _resampled_draws(self, units: Groups, run: Run) -> Drawn:
         by_period = run.kind.endswith("blocks")

@@ -75,7 +75,10 @@ class LassoResult(ImposedResult):
         return LinearResult(
             _title="Post-lasso",
             _dropped=self._dropped,
-            _notes=("The errors take the selection as known, so they are too small where it is in doubt.",),
+            _notes=(
+                *self._notes,
+                "The errors take the selection as known, so they are too small where it is in doubt.",
+            ),
             _refit=refit_least_squares,
             **LinearResult._fields(
                 design, regression, CovarianceOptions.of(cov, cluster, lags, clip, self._rows.source_keys)

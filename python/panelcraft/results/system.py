@@ -181,6 +181,7 @@ class SystemResult(HoldingResult[SystemRows]):
             _covariance=covariance,
             _dropped=Dropped(self._dropped.rows),
             _facts=tuple(self._sample_facts),
+            _notes=self._notes,
             _exogenous=tuple(rows),
             _endogenous=tuple(columns),
         )

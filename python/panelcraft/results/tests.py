@@ -1,7 +1,7 @@
 """The result of a hypothesis test."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -60,6 +60,10 @@ class TestResult(Savable):
             notes=tuple(notes),
             **more,
         )
+
+    def _with_cautions(self, cautions: Iterable[str]) -> Self:
+        """Those of the sample or the fits that it was run on."""
+        return replace(self, notes=tuple(dict.fromkeys([*cautions, *self.notes])))
 
     def summary(self) -> Summary:
         facts = [

@@ -103,6 +103,19 @@ def pooling_notes(model: ControlModel, strength: Strength, endogenous: Sequence[
     ] * bool(shares.max() > _MISSED)
 
 
+def selection_notes(model: ControlModel, units: Groups) -> list[str]:
+    """An information criterion tries no model with more instruments than a quarter of the rows."""
+    sizes = np.count_nonzero(model.instruments.scales, axis=1).reshape(len(units), -1).max(axis=1)
+    rows = units.counts - model.options.is_pooled
+    is_capped = (sizes + 1 > rows / 4) & (sizes < model.panel.sizes[1])
+    if is_capped.mean() <= 0.25:
+        return []
+    return [
+        f"In {int(is_capped.sum()):,} of {counted(len(units), 'unit')} the lasso chose the largest model that it "
+        "tries, so it may have missed instruments, which biases the slopes; use penalty='plugin' or relevant=."
+    ]
+
+
 def require_changes(sample: Sample, slopes: Sequence[int], lag: int) -> None:
     """A local mean of the differences takes out each unit's trend, whose slope would then be noise."""
     keys, design = require_keys(sample.rows.keys, "differencing"), sample.design

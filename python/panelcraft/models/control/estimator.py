@@ -30,7 +30,13 @@ from panelcraft.errors import (
 )
 from panelcraft.inference.regression import ImposedSlopes
 from panelcraft.models.base import Model, dropped_columns, require_variation
-from panelcraft.models.control.checks import pooling_notes, range_notes, require_changes, require_identification
+from panelcraft.models.control.checks import (
+    pooling_notes,
+    range_notes,
+    require_changes,
+    require_identification,
+    selection_notes,
+)
 from panelcraft.models.lasso.rule import Rule
 from panelcraft.models.term_lookup import TermLookup
 from panelcraft.numerics.control import ControlModel, ControlOptions, ControlPanel, Instruments, Strength
@@ -169,8 +175,14 @@ class ControlFunction(Model):
             As in a result's `bootstrap`.
         """
         errors = ErrorOptions.of(cov, cluster, reps, seed, block_length, progress)
-        sample = build_sample(self._specification, cluster)
-        require_keys(sample.rows.keys, _NAME).require_calendar(_NAME)
+        shifts = [] if self._options.method == "series" else [self._options.lag]
+        if self._options.is_pooled:
+            shifts.append(1)
+        sample = build_sample(self._specification, cluster, shifts=shifts)
+        span = int(np.ptp(require_keys(sample.rows.keys, _NAME).require_calendar(_NAME).positions))
+        if self._options.method != "series" and self._options.lag > max(span, 1):
+            raise InputError(f"lag={self._options.lag:,} is more than the {span:,} steps that the sample spans; use 1")
+        cautions = [*sample.cautions]
         design, unusable = sample.design, dict[Hashable, str]()
         too_short = sample.rows.entity(_NAME).counts < _FEWEST_ROWS * (1 if self._options.correction == "none" else 2)
         problems, model = 2 * too_short, None
@@ -196,6 +208,8 @@ class ControlFunction(Model):
             model, strength, units, endogenous, [design.names[j] for j in design.instruments]
         )
         notes = pooling_notes(model, strength, endogenous) + range_notes(model, strength, units, endogenous)
+        if self._relevant is None and self._rule.kind in ("bic", "ebic"):
+            notes += selection_notes(model, units)
         if len(lacking := first_stage.index[first_stage["instruments"] == 0].unique(0)):
             notes.append(
                 f"{counted(len(lacking), 'unit')} without a relevant instrument ({listing(lacking, 10)}) stayed in, "
@@ -219,7 +233,7 @@ class ControlFunction(Model):
             _covariance=no_covariance(len(params)),
             _dropped=Dropped(dict(sample.dropped_rows), dropped, unusable),
             _facts=self._facts(),
-            _notes=tuple(notes),
+            _notes=(*cautions, *notes),
             _design=sample.with_regressors(slopes).design,
             _held=ImposedSlopes.of(data, sample.rows, params),
             _model=model,

@@ -38,7 +38,7 @@ def cross_dependence(fit: FittedResult[Any], *, method: str = "cd") -> TestResul
         bias.
     """
     check_choice("method", method, _NAMES)
-    return fit_dependence(fit, method, is_asked_for=True)
+    return fit_dependence(fit, method, is_asked_for=True)._with_cautions(fit._estimate_cautions())
 
 
 def fit_dependence(fit: FittedResult[Any], method: str, *, is_asked_for: bool) -> TestResult:

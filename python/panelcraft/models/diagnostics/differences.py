@@ -54,17 +54,23 @@ def compare_differences(
     options = CovarianceOptions.of("cluster", cluster, None, True, specification.keys)
     levels = build_sample(specification, options.cluster)
     keys = require_keys(levels.rows.keys, purpose)
+    if len(keys.entity) < 2 and cluster is None:
+        raise InputError(f"{purpose} needs several entities to cluster by, and has 1")
     if lag is None:
         by_entity = pd.Series(keys.positions(purpose)).groupby(keys.entity.codes)
         lag = max(int((by_entity.max() - by_entity.min()).quantile(0.5, interpolation="lower")), 2)
     lag = check_count("lag", lag, 2)
+    if lag > (span := int(np.ptp(keys.positions(purpose)))):
+        raise InputError(f"{purpose} needs differences over lag={lag:,} periods, but the sample spans only {span:,}")
     first, long = (build_sample(specification, options.cluster, difference=periods) for periods in (1, lag))
     fits = {
         "first_difference": (first.design, regress(first)),
         "within": (levels.design, regress_with(levels, keys.entity)),
         "long_difference": (long.design, regress(long)),
     }
-    if any(fit.solution.rss == 0 for _, fit in fits.values()):
+    if exact := [key for key, (_, fit) in fits.items() if fit.solution.rss == 0]:
+        if exact == ["long_difference"]:
+            raise InputError(f"{purpose} needs residuals, but the long differences fit exactly; use a shorter lag=")
         raise InputError(f"{purpose} needs residuals, but the model fits exactly; check for an identity in the columns")
     found = [_comparable(*fit) for fit in fits.values()]
     if not (names := [name for name in found[0] if name in found[1] and name in found[2]]):
@@ -104,7 +110,7 @@ def compare_differences(
         null,
         stat,
         reference,
-        notes,
+        list(dict.fromkeys([*first.cautions, *long.cautions, *notes])),
         _estimates=pd.DataFrame(params, terms),
         _errors=pd.DataFrame(errors, terms),
     )

@@ -32,7 +32,10 @@ def effects_f(
     )
     within = regress_with(sample, *sample.rows.panel_groups(effects, f"effects={effects!r}").values())
     null = f"there are no {_KINDS[effects]} effects"
-    return f_test("F test for effects", null, regress_with(sample), within.solution.rss, within.df_resid)
+    sample.warn_of_repeats()
+    return f_test(
+        "F test for effects", null, regress_with(sample), within.solution.rss, within.df_resid, sample.cautions
+    )
 
 
 def effects_lm(
@@ -60,10 +63,19 @@ def effects_lm(
             nobs / math.sqrt(2 * pairs) * (np.sum(groups.totals(pooled.residuals) ** 2) / pooled.solution.rss - 1)
         )
     null = f"there are no {_KINDS[effects]} effects"
+    sample.warn_of_repeats()
     if method == "honda":
         return TestResult._of(
-            "Honda's test for effects", null, sum(roots) / math.sqrt(len(roots)), Reference("upper normal")
+            "Honda's test for effects",
+            null,
+            sum(roots) / math.sqrt(len(roots)),
+            Reference("upper normal"),
+            sample.cautions,
         )
     return TestResult._of(
-        "Breusch-Pagan test for effects", null, sum(root**2 for root in roots), Reference("chi2", len(roots))
+        "Breusch-Pagan test for effects",
+        null,
+        sum(root**2 for root in roots),
+        Reference("chi2", len(roots)),
+        sample.cautions,
     )

@@ -57,7 +57,8 @@ def hausman(
             raise InputError(
                 "error-correction fits are compared with their own covariances; leave out method= and cluster="
             )
-        return _long_run_contrast(*sorted((consistent, efficient), key=lambda fit: fit.method != "mean_group"))
+        test = _long_run_contrast(*sorted((consistent, efficient), key=lambda fit: fit.method != "mean_group"))
+        return test._with_cautions([*consistent._estimate_cautions(), *efficient._estimate_cautions()])
     pair = Pairing.of(consistent, efficient)
     consistent, efficient = pair.consistent, pair.efficient
     robust = [fit._options for fit in (consistent, efficient) if fit._options.kind != "iid"]
@@ -85,7 +86,8 @@ def hausman(
         if method == "common_variance":
             narrow = consistent._data.variance * pair.mapping @ efficient._data.solution.bread @ pair.mapping.T
         verdict = _contrast(estimates[0] - estimates[1], wide, narrow, "use the regression form, method='robust'")
-    return _comparison(_TITLES[method], null, verdict, pair.names, estimates, variances, pair.notes)
+    test = _comparison(_TITLES[method], null, verdict, pair.names, estimates, variances, pair.notes)
+    return test._with_cautions([*consistent._estimate_cautions(), *efficient._estimate_cautions()])
 
 
 def _long_run_contrast(free: ErrorCorrectionResult, pooled: ErrorCorrectionResult) -> Comparison:
@@ -181,7 +183,7 @@ def _regression_form(pair: Pairing, options: CovarianceOptions) -> _Verdict:
     wider = Regression(data, gls.rows, Equation(data, added, list(instruments), list(range(size)), size).solve())
     covariance = covariance_of(wider, options)
     hypothesis = Hypothesis.zeros("", range(len(added)), len(added) + size)
-    notes = [f"Errors: {covariance.label}."]
+    notes = [f"Errors: {covariance.label}.", *covariance.notes]
     if covariance.df < FEW_CLUSTERS:
         notes.append(
             "With so few clusters it rejects a true null too often; use wild_bootstrap() on the means of a "

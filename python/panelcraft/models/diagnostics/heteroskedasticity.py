@@ -34,7 +34,9 @@ def heteroskedasticity(fit: LinearResult, *, method: str = "wald") -> TestResult
     require_levels(_PURPOSE, fit)
     has_entity_dummies(_PURPOSE, fit._data.absorbed, keys.entity)
     if method == "modified_wald":
-        return _modified_wald(rows.weighted(fit._data.residuals**2), keys.entity)
+        return _modified_wald(rows.weighted(fit._data.residuals**2), keys.entity)._with_cautions(
+            fit._estimate_cautions()
+        )
     squares, entity = _squared_innovations(residuals, keys, rows.weights)
     df = (len(entity) - 1, len(squares) - len(entity))
     if min(df) < 1:
@@ -44,7 +46,8 @@ def heteroskedasticity(fit: LinearResult, *, method: str = "wald") -> TestResult
     within = np.sum((squares - variances[entity.codes]) ** 2) / df[1]
     if not within > 0:
         raise InputError(f"{_PURPOSE} needs residuals that vary within entities")
-    return TestResult._of("Groupwise Wald test", _NULL, between / within, Reference("F", df))
+    test = TestResult._of("Groupwise Wald test", _NULL, between / within, Reference("F", df))
+    return test._with_cautions(fit._estimate_cautions())
 
 
 def _squared_innovations(residuals: Floats, keys: Keys, weights: Floats | None) -> tuple[Floats, Groups]:

@@ -45,8 +45,13 @@ def f_test(
     """Of a regression against a wider one with this RSS and these degrees of freedom."""
     if (restrictions := restricted.df_resid - df) <= 0:
         raise InputError(f"{name}: the null hypothesis restricts nothing, since both models span the same columns")
-    if df <= 0 or rss == 0:
+    if df <= 0:
         raise InputError(f"{name}: the wider model fits every row exactly; it needs more periods or fewer regressors")
+    if rss == 0:
+        raise InputError(
+            f"{name}: the wider model fits every row exactly; check for an identity in the columns, or an outcome that "
+            "never changes"
+        )
     stat = max(restricted.solution.rss - rss, 0) / restrictions / (rss / df)
     return TestResult._of(name, null, stat, Reference("F", (restrictions, df)), notes)
 

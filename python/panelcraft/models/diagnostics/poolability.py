@@ -48,7 +48,9 @@ def poolability(
     if restrict == "slopes" and not design.formula.intercept:
         raise InputError("restrict='slopes' gives each entity an intercept; remove '- 1' from the formula")
     if robust:
-        return _split_sample(sample)
+        test = _split_sample(sample)
+        sample.warn_of_repeats()
+        return test._with_cautions(sample.cautions)
 
     # An entity's own regression would take the rounding of a redundant 32-bit column for a regressor.
     regressors = design.regressors if sample.columns.rounding is None else regress_with(sample).solution.regressors
@@ -68,8 +70,9 @@ def poolability(
         restricted,
         float(fits.rss.sum()),
         sample.rows.nobs - int(ranks.sum()),
-        tuple(notes),
+        (*sample.cautions, *notes),
     )
+    sample.warn_of_repeats()
     for note in notes:
         warn(note)
     return test

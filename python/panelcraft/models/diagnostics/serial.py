@@ -9,7 +9,9 @@ from panelcraft.arrays import Codes, Floats
 from panelcraft.data.columns import Columns
 from panelcraft.data.groups import Groups
 from panelcraft.data.keys import Keys
-from panelcraft.errors import InputError, check_choice, check_count, counted
+from panelcraft.data.limits import MAX_CELLS
+from panelcraft.data.spacing import step_doubt
+from panelcraft.errors import InputError, check_choice, check_count, counted, warn
 from panelcraft.inference.distributions import Reference
 from panelcraft.models.diagnostics.inputs import has_entity_dummies, panel_residuals
 from panelcraft.numerics.least_squares import least_squares
@@ -19,6 +21,7 @@ from panelcraft.results.random_effects import HausmanTaylorResult
 from panelcraft.results.tests import TestResult
 
 _PURPOSE = "serial_correlation"
+_ALWAYS_ALLOWED = 100  # lags
 
 
 def serial_correlation(fit: LinearResult, *, method: str = "wooldridge", order: int = 1) -> TestResult:
@@ -41,12 +44,18 @@ def serial_correlation(fit: LinearResult, *, method: str = "wooldridge", order: 
     is_within = has_entity_dummies(_PURPOSE, fit._data.absorbed, keys.entity)
     # Entity dummies that are written out show in the residuals' sums.
     is_within |= bool(np.abs(keys.entity.totals(residuals)).max() < 1e-7 * np.abs(residuals).max())
+    cautions = fit._estimate_cautions()
+    if (doubt := step_doubt(keys)) is not None and doubt not in cautions:
+        warn(doubt)
+        cautions.append(doubt)
     if method == "wooldridge":
         if order != 1:
             raise InputError("Wooldridge's test is of order 1; use method='breusch_godfrey' for more lags")
-        return _wooldridge(fit, keys)
+        return _wooldridge(fit, keys)._with_cautions(cautions)
     if order > np.ptp(keys.require_calendar(_PURPOSE).positions):
         raise InputError(f"order={order} is more than the periods that the sample spans; use fewer lags")
+    if order > _ALWAYS_ALLOWED and order * max(len(residuals), order) > MAX_CELLS:
+        raise InputError(f"order={order:,} is too high for a test on {len(residuals):,} rows; use fewer lags")
     lagged = [keys.lagged_rows(periods, _PURPOSE) for periods in range(1, order + 1)]
     if is_within or fit._design.endogenous or isinstance(fit, HausmanTaylorResult):
         stat, note = _demeaned_score(fit._residuals(), keys.entity, lagged), "Corrected for the entity means."
@@ -57,7 +66,7 @@ def serial_correlation(fit: LinearResult, *, method: str = "wooldridge", order: 
         )
     subject = "differenced errors" if fit._design.difference else "errors"
     null = f"the {subject} are not serially correlated up to lag {order}"
-    return TestResult._of("Breusch-Godfrey test", null, stat, Reference("chi2", order), [note])
+    return TestResult._of("Breusch-Godfrey test", null, stat, Reference("chi2", order), [note])._with_cautions(cautions)
 
 
 def _wooldridge(fit: LinearResult, keys: Keys) -> TestResult:

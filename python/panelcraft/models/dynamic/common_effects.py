@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelcraft.arrays import Codes, Floats
+from panelcraft.arrays import Codes, Floats, Mask
+from panelcraft.data.design import Design
 from panelcraft.data.formula.evaluate import Context
-from panelcraft.data.formula.lags import lags_outcome
+from panelcraft.data.formula.lags import lags_outcome, source_dates, steady_state
 from panelcraft.data.panel import require_keys
 from panelcraft.data.sample import Sample, build_sample
-from panelcraft.errors import InputError, check_choice, check_count, counted, warn
+from panelcraft.errors import InputError, check_choice, check_count, listing, warn
 from panelcraft.inference.estimate import Covariance
 from panelcraft.models.base import Model
+from panelcraft.models.dynamic.stored_lags import stored_lags
 from panelcraft.models.dynamic.units import residual_fields, usable_units
 from panelcraft.numerics.decomposition import Means
 from panelcraft.numerics.rounding import require_digits
@@ -84,13 +86,14 @@ class CommonCorrelatedEffects(Model):
         self._is_pooled, self._lags = method == "pooled", None if lags is None else check_count("lags", lags, 0)
 
     def fit(self) -> UnitRegressionsResult:
-        sample = build_sample(self._specification)
+        sample = build_sample(self._specification, shifts=(1,) if self._lags else ())
         design, keys = sample.design, require_keys(sample.rows.keys, _NAME)
         keys.require_unique(_NAME)
         if not (slopes := [j for j in design.regressors if design.recipes[j].parts]):
             raise InputError(f"{_NAME} needs a regressor")
         is_lag = np.array([lags_outcome(design.recipes[j], design.formula.outcome) for j in slopes])
         is_dynamic = bool(is_lag.any())
+        is_stored_lag = self._stored_lags(design, slopes) & ~is_lag
         lags = (
             self._lags if self._lags is not None else int(len(keys.require_time(_NAME)) ** (1 / 3) + 1e-9) * is_dynamic
         )
@@ -121,7 +124,12 @@ class CommonCorrelatedEffects(Model):
         else:
             fitted = columns.pick([*controls, *slopes]).times_by_level(fits.groups, np.nan_to_num(fits.params))
         covariance = average.covariance()
-        notes = _bias_notes(np.sqrt(np.diag(covariance.matrix))[is_lag], float(fits.nobs.mean()))
+        notes = _bias_notes(np.sqrt(np.diag(covariance.matrix))[is_lag | is_stored_lag], float(fits.nobs.mean()))
+        if self._lags is None and not is_dynamic and is_stored_lag.any():
+            notes.append(
+                f"{listing(design.names[j] for j in np.array(slopes)[is_stored_lag])} repeats the outcome's past, so "
+                "the period means need lags too, and have none; write it with lag(), or give lags=."
+            )
         for note in notes:
             warn(note)
         names = tuple(design.names[j] for j in slopes)
@@ -133,11 +141,18 @@ class CommonCorrelatedEffects(Model):
             _covariance=covariance,
             _dropped=dropped,
             _facts=(Fact("lags", "Lags of the period means", lags),),
-            _notes=(*notes, _CD_NOTE),
+            _notes=(*sample.cautions, *notes, _CD_NOTE),
             _on_drawn_units=average,
             _unit_params=pd.DataFrame(own, fits.groups.labels, pd.Index(names, name="term")),
             **residual_fields(sample, fitted, [_CD_NOTE]),
         )
+
+    def _stored_lags(self, design: Design, slopes: list[int]) -> Mask:
+        """Which regressors read a column that holds a lag of the outcome."""
+        outcome = steady_state(design.formula.outcome)[0]
+        stored = stored_lags(self._specification, design.formula.factors, [outcome])
+        past = {name for name, lag in stored.items() if lag.original != outcome}
+        return np.array([any(past & source_dates(node).keys() for node in design.recipes[j].term) for j in slopes])
 
 
 def _bias_notes(errors: Floats, periods: float) -> list[str]:
@@ -154,8 +169,8 @@ def _with_means(sample: Sample, columns: list[int], lags: int) -> Sample:
     """With the means of these columns over the units present, at each lag, as further columns."""
     keys = require_keys(sample.rows.keys, _NAME)
     time = keys.require_time(_NAME)
-    if lags >= len(time):
-        raise InputError(f"{counted(lags, 'lag')} of the means leave none of the {len(time)} periods; use fewer")
+    if lags and len(time) - lags <= lags + 1:  # the outcome's means alone would fit the periods that are left
+        raise InputError(f"with lags={lags:,} of the means, too few periods are left of {len(time):,}; use fewer")
     means = Means.of(sample, time).values[:, columns]
     if lags:
         positions = keys.require_calendar(_NAME).positions

@@ -23,6 +23,7 @@ from panelcraft.report.document import Fact
 from panelcraft.results.dynamic import ErrorCorrectionResult
 
 MAX_ITERATIONS = 20_000
+_MOST_LAGS = 100
 _NAME = "PooledMeanGroup"
 _TITLES = {
     "pooled": "Pooled mean group",
@@ -153,13 +154,14 @@ class PooledMeanGroup(Model):
         if not isinstance(lags, tuple | list) or len(lags) != 2:
             raise InputError(f"lags must be the ARDL orders (p, q), such as (1, 1), not {lags!r}")
         self._method, self._orders = method, (check_count("p", lags[0], 1), check_count("q", lags[1], 0))
+        if max(lags) > _MOST_LAGS:
+            raise InputError(f"lags={tuple(lags)} is too long; each ARDL order can be at most {_MOST_LAGS}")
         parsed = self._specification.formula
         levels = [term[0] for term in parsed.regressors]
         if (
             not levels
             or not parsed.intercept
             or any(len(term) > 1 or undated(term[0]) == parsed.outcome for term in parsed.regressors)
-            or max(lags) > 100
         ):
             raise InputError(
                 f"{_NAME} takes the long-run relation, such as 'y ~ x1 + x2', and adds the lags and intercepts "
@@ -226,7 +228,7 @@ class PooledMeanGroup(Model):
                 Fact("lags", "ARDL orders", self._orders),
                 Fact("long_run", "Long-run terms", names[:size], ", ".join(names[:size])),
             ),
-            _notes=tuple(notes),
+            _notes=(*sample.cautions, *notes),
             _on_drawn_units=units,
             _unit_params=None
             if table is None

@@ -144,7 +144,7 @@ class DynamicGMM(Model):
             "robust" if cov in (None, "cluster") else cov,
             ("robust", "uncorrected")[: 1 if self._steps == 1 else 2],
         )
-        sample = self._usable(build_sample(self._specification, cluster))
+        sample = self._usable(build_sample(self._specification, cluster, shifts=(1,)))
         keys, design = require_keys(sample.rows.keys, _NAME), sample.design
         self._require_instrumented_lags(design)
         regressors = Regressors.of(sample, self._is_system, self._is_orthogonal, self._has_time_effects)
@@ -237,7 +237,7 @@ class DynamicGMM(Model):
         if not usable.any():
             raise InputError(
                 f"{_NAME} needs 2 consecutive periods with every term present, and no unit has them; use fewer lags "
-                "or more periods"
+                f"or more periods. {' '.join(sample.cautions)}".rstrip(". ")
             )
         return (
             sample

@@ -15,7 +15,7 @@ from panelcraft.inference.regression import ImposedSlopes
 from panelcraft.models.diagnostics.dependence import quick_cd
 from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.transform import absorb
-from panelcraft.numerics.units import UnitFits
+from panelcraft.numerics.units import UnitFits, breads_fit
 from panelcraft.results.base import Dropped
 
 
@@ -24,23 +24,25 @@ def usable_units(
 ) -> tuple[Sample, UnitFits, Dropped]:
     """The units that identify the slopes after the controls, which may be collinear, and their regressions."""
     design, entity = sample.design, sample.rows.entity(purpose)
-    fits = UnitFits.for_slopes(sample, entity, [*controls, *slopes], design.outcome, True)
+    regressors = [*controls, *slopes]
+    has_breads = breads_fit(sample, entity, len(regressors))
+    fits = UnitFits.for_slopes(sample, entity, regressors, design.outcome, has_breads)
     lacking = np.isnan(fits.params[:, len(controls) :])
     reasons: dict[Hashable, str] = {}
-    failed = lacking.any(axis=1) | (fits.nobs <= fits.ranks) | (fits.rss == 0)
+    is_short, names = fits.nobs <= fits.ranks, design.names
+    failed = lacking.any(axis=1) | is_short | (fits.rss == 0)
     for unit in np.flatnonzero(failed).tolist():
-        culprit = (
-            f"{design.names[slopes[int(lacking[unit].argmax())]]} is constant, collinear or common to all units"
-            if lacking[unit].any()
-            else "it fits exactly"
-        )
-        reasons[entity.labels[unit]] = (
-            f"too few periods for {len(controls) + len(slopes)} coefficients"
-            if fits.nobs[unit] <= fits.ranks[unit]
-            else culprit
-        )
+        if is_short[unit]:
+            reason = f"too few periods for {len(regressors)} coefficients"
+        elif lacking[unit].any():
+            reason = f"{names[slopes[int(lacking[unit].argmax())]]} is constant, collinear or common to all units"
+        else:
+            reason = "it fits exactly"
+        reasons[entity.labels[unit]] = reason
     if np.sum(~failed) < fewest:
-        way_out = f"use fewer regressors or lags ({by_reason(reasons)})" if reasons else "add units"
+        way_out = f"use fewer regressors or lags ({by_reason(reasons)})"
+        if len(entity) < fewest:
+            way_out = "add units"
         raise InputError(
             f"{purpose} needs {fewest} units with a regression of their own, and has {np.sum(~failed)}; {way_out}"
         )
@@ -52,6 +54,8 @@ def usable_units(
             groups=sample.rows.entity(purpose),
             **{name: getattr(fits, name)[~failed] for name in ("params", "breads", "rss", "nobs")},
         )
+    if not has_breads:
+        fits = UnitFits.of(sample, fits.groups, regressors, design.outcome, True)
     return sample, fits, Dropped(dict(sample.dropped_rows), {}, reasons)
 
 

@@ -39,6 +39,7 @@ from panelcraft.results.lasso import LassoFits, LassoPath, LassoResult, no_covar
 
 _AT_LIMIT = "The rule chose the largest model that it tries, so the truth may not be sparse."
 _SMALL_LEVEL = 20  # rows
+_MOST_SPARE_FOLDS = 10_000  # up to here, more folds than rows mean one fold for each
 _BLOCK = 32  # columns that are absorbed at once
 
 
@@ -124,7 +125,8 @@ class Lasso(Model):
     def fit(self) -> LassoResult:
         sample = build_sample(self._specification, self._fold_column)
         design, problem = sample.design, self._problem(sample, [])
-        (found,) = _core.fit_lasso(problem.core, self._rule.core, None, self._folds(sample, None))
+        folds, notes = self._folds(sample, None)
+        (found,) = _core.fit_lasso(problem.core, self._rule.core, None, folds)
         names, params = design.names, np.zeros(len(design.exogenous))
         params[problem.order] = found["refitted" if self._refits else "coefficients"]
         coefficients = dict(zip(problem.order, found["coefficients"], strict=True))
@@ -137,9 +139,9 @@ class Lasso(Model):
         }
         if dropped := {names[j]: reason for j, reason in sorted(idle.items())}:
             warn(f"held at zero: {by_reason(dropped)}")
-        notes = [_AT_LIMIT] * found["is_at_limit"]
-        for note in notes:
-            warn(note)
+        if found["is_at_limit"]:
+            warn(_AT_LIMIT)
+            notes.append(_AT_LIMIT)
         chosen = sample.with_regressors(kept)
         held = ImposedSlopes.of(within_transform(chosen), sample.rows, params[kept])
         return LassoResult(
@@ -153,7 +155,7 @@ class Lasso(Model):
             _params=params,
             _covariance=no_covariance(len(params)),
             _dropped=Dropped(dict(sample.dropped_rows), dropped),
-            _notes=tuple(notes),
+            _notes=(*sample.cautions, *notes),
             _design=chosen.design,
             _held=held,
             _rule=str(self._rule),
@@ -199,7 +201,7 @@ class Lasso(Model):
         design, groups = sample.design, None if by is None else sample.rows.clusters(by)[0]
         problem = self._problem(sample, design.instruments)
         fits = _core.fit_lasso(
-            problem.core, self._rule.core, None if groups is None else groups.core, self._folds(sample, groups)
+            problem.core, self._rule.core, None if groups is None else groups.core, self._folds(sample, groups)[0]
         )
         index: pd.Index[Any] = pd.Index([formula.outcome.label, *further], name="outcome")
         if groups is not None:
@@ -214,6 +216,7 @@ class Lasso(Model):
         )
 
     def _problem(self, sample: Sample, further: Sequence[int]) -> _Problem:
+        sample.warn_of_repeats()
         design, rows, factors = sample.design, sample.rows, self._penalty_factors(sample.design)
         if not factors.any():
             raise InputError("no term is penalised; use PooledOLS or FixedEffects")
@@ -251,10 +254,13 @@ class Lasso(Model):
             factors[columns] = factor
         return factors
 
-    def _folds(self, sample: Sample, groups: Groups | None) -> _core.Grouping | None:
+    def _folds(self, sample: Sample, groups: Groups | None) -> tuple[_core.Grouping | None, list[str]]:
+        """With any caution about them, which is warned here."""
         if self._rule.kind != "cv":
-            return None
-        keys, count = sample.rows.keys, self._rule.folds
+            return None, []
+        keys, count, notes = sample.rows.keys, self._rule.folds, []
+        if count > max(len(sample.rows), _MOST_SPARE_FOLDS):
+            raise InputError(f"folds={count:,} is far more than the {len(sample.rows):,} rows; use 5 or 10")
         within = (Groups.single(len(sample.rows)) if groups is None else groups).codes
         # Absorbing ties the rows of a level together, so a fold that splits a small one would see its own errors.
         finest = max((effect.groups for effect in sample.effects), key=len, default=None)
@@ -263,10 +269,11 @@ class Lasso(Model):
             (folds,) = sample.rows.clusters(self._fold_column)
             codes, count = folds.codes, len(folds)
             if whole is not None and not whole.is_nested_in(folds):
-                warn(
-                    f"the folds split levels of {whole.name!r}, which have few rows, so too many terms will be "
-                    "selected; leave out folds="
+                notes.append(
+                    f"The folds split levels of {whole.name!r}, which have few rows, so too many terms will be "
+                    "selected; leave out folds=."
                 )
+                warn(notes[-1])
         elif whole is not None:
             codes = (count * whole.codes.astype(np.int64) // len(whole)).astype(np.int32)
         else:
@@ -277,7 +284,7 @@ class Lasso(Model):
             codes = (count * (ranks - 1) // ranks.groupby(within).transform("max")).to_numpy(np.int32)
         if pd.Series(codes).groupby(within).nunique().min() < 2:
             raise InputError("cross-validation needs at least 2 folds in every fit; name a column of them with folds=")
-        return _core.Grouping(codes, count)
+        return _core.Grouping(codes, count), notes
 
 
 def _net_of_effects(sample: Sample) -> tuple[Columns, set[int], int]:

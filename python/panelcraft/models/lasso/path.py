@@ -10,9 +10,12 @@ from panelcraft.arrays import Floats
 from panelcraft.data.arrays import real_array, weight_array
 from panelcraft.data.columns import Columns
 from panelcraft.data.formula.encoding import INTERCEPT
+from panelcraft.data.limits import MAX_CELLS
 from panelcraft.errors import InputError, check_count, check_flag, check_probability
 from panelcraft.models.lasso.rule import Rule
 from panelcraft.results.lasso import LassoPath
+
+_MOST_PENALTIES = 1_000_000
 
 
 def lasso_path(
@@ -76,14 +79,21 @@ def path_of(
     if penalties is None:
         ratio = (1e-2 if is_wide else 1e-4) if ratio is None else ratio
         check_probability("ratio", ratio)
-        grid = np.geomspace(1, ratio, check_count("n_penalties", n_penalties, 1))
+        _check_length("n_penalties", check_count("n_penalties", n_penalties, 1), len(names))
+        grid = np.geomspace(1, ratio, n_penalties)
     else:
         grid = real_array("penalties", penalties, (1,))
         if ratio is not None or not len(grid) or grid.min() < 0:
             raise InputError("penalties must be one or more numbers that are not negative, and go without ratio=")
+        _check_length("penalties", len(grid), len(names))
     descending = np.argsort(-grid, kind="stable")
     used, found, gaps = _core.lasso_path(data, grid[descending], penalties is None, rule.core)
     back = np.argsort(descending)
     params = np.zeros((len(grid), len(names)))
     params[:, order] = found[back]
     return LassoPath(_names=tuple(names), _penalties=used[back], _params=params, _gaps=gaps[back])
+
+
+def _check_length(option: str, count: int, terms: int) -> None:
+    if count > (limit := min(_MOST_PENALTIES, MAX_CELLS // terms)):
+        raise InputError(f"{option} asks for {count:,} solutions, over the limit of {limit:,}; 100 are usually enough")

@@ -48,6 +48,7 @@ _TITLES = {
     "fiml": "Full-information maximum likelihood",
 }
 _WITHOUT_INSTRUMENTS = ("ols", "sur")
+_MOST_ITERATIONS = 10_000_000
 _NOTABLE_SHARE = 0.05  # of the observations, used up by absorbed effects
 
 
@@ -104,6 +105,11 @@ class System(Estimator[SystemResult]):
             self._specification = self._specification.with_effects(effects)
         self._method, self._iterate, self._debiased = method, iterate, debiased
         self._max_iterations = check_count("max_iterations", max_iterations, 1)
+        if max_iterations > _MOST_ITERATIONS:
+            raise InputError(
+                f"max_iterations={max_iterations:,} is over the limit of {_MOST_ITERATIONS:,}; a system that has not "
+                "settled in thousands will not"
+            )
 
     def __repr__(self) -> str:
         return f"System({listing(self._written.equations, 20)}, method={self._method!r})"

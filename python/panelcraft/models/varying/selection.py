@@ -9,7 +9,7 @@ from panelcraft.arrays import Floats
 from panelcraft.data.sample import Sample
 from panelcraft.errors import InputError, by_reason, counted, listing, warn
 from panelcraft.numerics.least_squares import spread
-from panelcraft.numerics.units import UnitFits
+from panelcraft.numerics.units import UnitFits, breads_fit
 from panelcraft.results.base import Dropped
 
 
@@ -42,7 +42,8 @@ def estimable(sample: Sample, whole_breads: bool) -> Estimable:
     regressors, names = design.regressors, design.names
     if not regressors:
         raise InputError("the formula has no coefficient that could vary; add a regressor or the intercept")
-    fits = UnitFits.for_slopes(sample, entity, regressors, design.outcome, whole_breads)
+    has_breads = whole_breads and breads_fit(sample, entity, len(regressors))
+    fits = UnitFits.for_slopes(sample, entity, regressors, design.outcome, has_breads)
     has_spare_rows = fits.nobs > fits.ranks
     columns: dict[str, str] = {}
     while has_spare_rows.any() and np.isnan(fits.params).any():
@@ -52,7 +53,7 @@ def estimable(sample: Sample, whole_breads: bool) -> Estimable:
         regressors = [j for j in regressors if names[j] not in columns]
         if not regressors:
             raise InputError(f"no entity can estimate any of {listing(columns)}; add a regressor that varies")
-        fits = UnitFits.for_slopes(sample, entity, regressors, design.outcome, whole_breads)
+        fits = UnitFits.for_slopes(sample, entity, regressors, design.outcome, has_breads)
 
     size = len(regressors)
     short = fits.nobs <= size
@@ -73,5 +74,6 @@ def estimable(sample: Sample, whole_breads: bool) -> Estimable:
     if entities:
         warn(f"left out {counted(len(entities), 'entity', 'entities')}: {by_reason(entities)}")
         sample = sample.without_entities(np.isin(np.arange(len(entity)), failed), "entity left out")
+    if entities or has_breads != whole_breads:
         fits = UnitFits.of(sample, sample.rows.entity("VaryingCoefficients"), regressors, design.outcome, whole_breads)
     return Estimable(sample, regressors, fits, Dropped(dict(sample.dropped_rows), columns, entities))
