@@ -1,6 +1,7 @@
 """What every time-series method does about rounding, explosive series, absurd counts and failed draws."""
 
 import itertools
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -204,6 +205,11 @@ def test_the_battery_refuses_an_absurd_bootstrap():
         pc.unit_root.battery("y", panel(frame()), bootstrap=10**9)
 
 
+def test_a_bootstrap_too_large_to_hold_names_its_option():
+    with pytest.raises(pc.InputError, match="bootstrap= can be at most 4,473,924"):
+        run("fisher", long_form(y=walks(60, 40)), p_source=None, bootstrap=9_000_000)
+
+
 def test_failed_draws_of_changs_correction_are_counted(monkeypatch):
     draws = Source.draws
 
@@ -225,7 +231,7 @@ def test_trading_days_count_as_periods_with_an_observed_step(name):
     days = pd.bdate_range("2021-01-04", periods=64).delete([7, 20, 21, 45])
     traded = pc.Panel(data.assign(time=days[data.time]), "unit", "time", step="observed")
     assert number(run(name, traded)) == number(run(name, data))
-    assert run(name, traded).summary().to_dict()["step"] == traded.step
+    assert json.loads(run(name, traded).summary().to_json())["step"] == traded.step
 
 
 def test_dols_counts_the_rows_in_its_regressions():

@@ -12,7 +12,7 @@ from panelcraft.errors import InputError, check_count, check_flag
 
 WILD_WEIGHTS = ("rademacher", "webb", "mammen")
 _MAX_REPS = 10_000_000  # so many give a p-value to within 0.0002
-_MAX_VALUES = 2**28  # in all the draws of a run: 2 GiB
+MAX_VALUES = 2**28  # in all the draws of a run: 2 GiB
 _DELAY_SECONDS = 1.0  # a shorter run shows no bar
 
 
@@ -59,10 +59,10 @@ class Run:
 
     def __call__(self, statistic: _core.Statistic) -> Floats:
         """One row per replication; NaN where it failed."""
-        if self.kind != "jackknife" and self.reps * statistic.width() > _MAX_VALUES:
+        if self.kind != "jackknife" and self.reps * statistic.width() > MAX_VALUES:
             raise InputError(
                 f"reps={self.reps:,} draws of {statistic.width():,} numbers each are too many to hold; use at most "
-                f"{_MAX_VALUES // statistic.width():,}"
+                f"{MAX_VALUES // statistic.width():,}"
             )
         if not (_is_watched() if self.progress is None else self.progress):
             return _core.replicate(statistic, self.scheme, self.reps, None)

@@ -9,10 +9,9 @@ from panelcraft import _core
 from panelcraft.arrays import Floats, Integers
 from panelcraft.data.series import SeriesData
 from panelcraft.errors import InputError, check_choice, counted, warn
-from panelcraft.inference.resampling.run import Run, check_reps
+from panelcraft.inference.resampling.run import MAX_VALUES, Run, check_reps
 
 _FEWEST_DATES = 10
-_MOST_CELLS = 10**9  # of all draws together, which take 8 bytes each
 # Units that share a simulated law share its error, which adds units / draws to the variance of their standardised sum.
 DRAWS_PER_UNIT = 50
 
@@ -82,10 +81,10 @@ class Source:
 
     def draws(self, test: _core.SeriesTest, null: _core.NullModel, width: int, by_unit: bool = False) -> Floats:
         """One row per replication, NaN where it failed: the test's first values, or its first cells by unit."""
-        if self.run.reps * width > _MOST_CELLS:
+        if self.run.reps * width > MAX_VALUES:
             raise InputError(
                 f"{self.run.reps:,} draws of {width:,} statistics are too many to hold; "
-                f"{'bootstrap' if self.kind == 'bootstrap' else 'reps'}= can be at most {_MOST_CELLS // width:,} here"
+                f"{'bootstrap' if self.kind == 'bootstrap' else 'reps'}= can be at most {MAX_VALUES // width:,} here"
             )
         return self.run(_core.SeriesDraws(test, null, width, by_unit))
 
