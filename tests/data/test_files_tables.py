@@ -147,6 +147,11 @@ def test_one_that_a_spreadsheet_saved_again(read, delimiter):
     assert read(content, "geo", wide="rate").frame.rate.tolist() == RATES
 
 
+def test_a_spreadsheet_leaves_the_point_in_flagged_numbers(read):
+    content = "unit,geo\\TIME_PERIOD;2001;2002\nPC,AA;21.500 b;60,25\nPC,BB;1.234;0.5 p\n"
+    assert read(content, "geo", wide="rate").frame.rate.tolist() == [21.5, 60.25, 1234, 0.5]
+
+
 def test_the_packed_column_can_be_the_entity(read):
     assert read(YEARS, "freq,unit,item,geo\\TIME_PERIOD", wide="rate").frame.rate.tolist() == RATES
 

@@ -163,7 +163,8 @@ def load_data(arguments: argparse.Namespace) -> pd.DataFrame | Panel:
             f"--{option.replace('value_labels', 'no-value-labels')} is for a file of your own, not for an example"
         )
     name = arguments.file.removeprefix(_EXAMPLE)
-    frame, entry = datasets.load(name), datasets._entry(name)
+    frame = datasets.load(name)
+    entry = datasets._entry(name)
     if arguments.entity is None and entry.entity is None:
         return frame
     entity = arguments.entity or entry.entity

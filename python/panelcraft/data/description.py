@@ -46,7 +46,8 @@ def _numbers(values: Floats, entity: Groups) -> dict[str, object]:
     }
     if not len(usable):
         return row
-    x, groups = pd.Series(values[usable]), entity.take(usable)
+    x = pd.Series(values[usable])
+    groups = entity.take(usable)
     by_entity = x.groupby(groups.codes)
     is_invariant = bool((by_entity.max() == by_entity.min()).all())
     within = 0.0 if is_invariant else (x - by_entity.transform("mean")).std()

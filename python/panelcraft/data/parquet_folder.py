@@ -74,7 +74,9 @@ def folder_stretches(folder: Path) -> tuple[list[Stretch], pd.DataFrame]:
 
     folder = folder.absolute()
     paths = _data_files(folder)
-    stretches, fields, start = [], dict[str, Any](), 0
+    stretches = []
+    fields = dict[str, Any]()
+    start = 0
     for path, constants in zip(paths, _hive_constants(folder, paths), strict=True):
         with _opened(path) as file:
             sizes = [file.metadata.row_group(j).num_rows for j in range(file.num_row_groups)]
@@ -87,7 +89,8 @@ def folder_stretches(folder: Path) -> tuple[list[Stretch], pd.DataFrame]:
             if end == len(sizes) or sum(sizes[first : end + 1]) > _STRETCH_ROWS:
                 rows = range(start, start + sum(sizes[first:end]))
                 stretches.append(Stretch(path, range(first, end), rows, constants, end - first == len(sizes)))
-                first, start = end, rows.stop
+                first = end
+                start = rows.stop
     if not stretches:
         raise InputError(f"the Parquet files in {str(folder)!r} have no rows")
     pairs = [pair for stretch in stretches for pair in stretch.constants.items()]
@@ -151,7 +154,8 @@ def _hive_constants(folder: Path, paths: Sequence[Path]) -> list[dict[str, Any]]
 
 def _typed(texts: set[str]) -> dict[str, Any]:
     """Numbers only if all are written as plain numbers and stay distinct, so that 007 and 1.10 stay ids."""
-    present, missing = texts.difference(_MISSING_NUMBER), dict.fromkeys(_MISSING_NUMBER)
+    present = texts.difference(_MISSING_NUMBER)
+    missing = dict.fromkeys(_MISSING_NUMBER)
     if present and all(re.fullmatch(_WHOLE, text) for text in present):
         return missing | {text: int(text) for text in present}
     if present and all(re.fullmatch(_NUMBER, text) for text in present):

@@ -10,7 +10,8 @@ from panelcraft.data.limits import check_unpacked
 
 def read_parquet(content: bytes) -> pd.DataFrame:
     kind = "a Parquet file"
-    arrow, parquet = optional("pyarrow", kind), optional("pyarrow.parquet", kind)
+    arrow = optional("pyarrow", kind)
+    parquet = optional("pyarrow.parquet", kind)
     with parsing(kind):
         file = parquet.ParquetFile(arrow.BufferReader(content))
         groups = [file.metadata.row_group(at) for at in range(file.metadata.num_row_groups)]
@@ -41,7 +42,8 @@ def read_feather(content: bytes) -> pd.DataFrame:
         reader = arrow.ipc.open_file(arrow.BufferReader(content))
         rows = optional("pyarrow.dataset", kind).IpcFileFormat().make_fragment(arrow.py_buffer(content)).count_rows()
         check_unpacked(8 * rows * len(reader.schema), len(content))
-        batches, size = [], 0
+        batches = []
+        size = 0
         for at in range(reader.num_record_batches):
             batches.append(reader.get_batch(at))
             batches[-1].validate(full=True)  # the format has no checksum, and pyarrow trusts its offsets

@@ -45,7 +45,9 @@ class Cells:
     """A column, by its distinct values."""
 
     def __init__(self, column: "pd.Series[Any]", options: Options) -> None:
-        self._column, self._missing, self._is_id = column, options.missing, column.name in options.ids
+        self._column = column
+        self._missing = options.missing
+        self._is_id = column.name in options.ids
         self._codes, distinct = column.factorize()
         self._values = distinct.tolist()
         self.texts = list(map(text_of, self._values))

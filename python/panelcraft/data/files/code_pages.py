@@ -93,7 +93,7 @@ LANGUAGE_OF = {page: language.name for language in _LANGUAGES for page in langua
 
 
 @dataclass(frozen=True)
-class Reading:
+class Decoding:
     page: str
     words: tuple[str, ...]
     is_latin: bool
@@ -101,9 +101,9 @@ class Reading:
     faults: int  # the words with something that its language does not have
 
 
-def readings(words: Sequence[bytes]) -> list[Reading]:
+def readings(words: Sequence[bytes]) -> list[Decoding]:
     """The likeliest first. Of code pages that give the same text, only the first is listed."""
-    found: dict[tuple[str, ...], Reading] = {}
+    found: dict[tuple[str, ...], Decoding] = {}
     words = _varied(words)
     for language in _LANGUAGES:
         for page in language.pages:
@@ -113,7 +113,7 @@ def readings(words: Sequence[bytes]) -> list[Reading]:
             faults = sum(is_faulty for _, is_faulty in scores)
             known = found.get(texts)
             if known is None or cost < known.cost:
-                found[texts] = Reading(page if known is None else known.page, texts, language.is_latin, cost, faults)
+                found[texts] = Decoding(page if known is None else known.page, texts, language.is_latin, cost, faults)
     return sorted(found.values(), key=lambda reading: reading.cost)
 
 

@@ -14,8 +14,8 @@ import pandas as pd
 
 from panelcraft.data.files.cells import Cells, convert, marks_in, without_empty
 from panelcraft.data.files.encoding import as_utf8
-from panelcraft.data.files.eurostat import is_from_eurostat, unpacked_table
-from panelcraft.data.files.layout import SAMPLE_ROWS, Layout, Row, rows_of, sample_size
+from panelcraft.data.files.eurostat import bulk_table, is_from_eurostat
+from panelcraft.data.files.layout import SAMPLE_ROWS, FileRow, TableLayout, rows_of, sample_size
 from panelcraft.data.files.numbers import MISSING_NUMBER, Numerals, proven_marks
 from panelcraft.data.files.options import Options
 from panelcraft.data.limits import MAX_FILE_COLUMNS
@@ -26,17 +26,21 @@ _EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if pd.__versio
 
 
 def read_delimited(content: bytes, options: Options) -> pd.DataFrame:
-    content, delimiter = as_utf8(content, options.encoding), options.delimiter
+    content = as_utf8(content, options.encoding)
+    delimiter = options.delimiter
     if re.match(rb"(?i)\s*<(?:!doctype|html|\?xml|table)", content):
         raise InputError("the file is a web page or XML, whatever its name says; save the table as CSV or .xlsx")
     if declared := re.match(rb'"?sep=([\t -~])"?\n', content):  # Excel's own marker
-        delimiter, content = delimiter or declared[1].decode(), content[declared.end() - 1 :]
-    if unpacked := unpacked_table(content, options):
-        content, delimiter = unpacked
+        delimiter = delimiter or declared[1].decode()
+        content = content[declared.end() - 1 :]
+    if bulk := bulk_table(content, options):
+        content = bulk.content
+        delimiter = bulk.delimiter
     delimiter = delimiter or _find_delimiter(content, options.header or 1)
-    layout = Layout(_first_rows(content, delimiter, options.header or 1), options)
+    layout = TableLayout(_first_rows(content, delimiter, options.header or 1), options)
     if options.has_header and (mended := _with_one_full_header(content, delimiter, layout)) is not content:
-        content, layout = mended, Layout(_first_rows(mended, delimiter, options.header or 1), options)
+        content = mended
+        layout = TableLayout(_first_rows(mended, delimiter, options.header or 1), options)
     body = _Body(content, delimiter, layout, options.footer or 0)
 
     sample = {
@@ -44,7 +48,7 @@ def read_delimited(content: bytes, options: Options) -> pd.DataFrame:
         for position, name in enumerate(body.names)
     }
     proven = proven_marks(numerals for name, numerals in sample.items() if name not in options.ids)
-    if unpacked and delimiter == "\t" and not proven:  # as Eurostat wrote it
+    if bulk and bulk.has_points and not proven:
         proven = {".": "0.5"}
     # Only plain numbers with a decimal point can be left to pandas' fast conversion.
     plain = r"[-+]?[01]+" if options.decimal not in (None, ".") else r"[-+]?[01]*(?:\.[01]*)?(?:[eE][-+]?[01]+)?"
@@ -66,11 +70,12 @@ def read_delimited(content: bytes, options: Options) -> pd.DataFrame:
     return without_empty(frame)
 
 
-def _with_one_full_header(content: bytes, delimiter: str, layout: Layout) -> bytes:
+def _with_one_full_header(content: bytes, delimiter: str, layout: TableLayout) -> bytes:
     """Files joined end to end repeat their header, and R's write.table has none for its quoted row numbers."""
     start = _after_lines(content, 0, layout.header.first_line - 1)
     end = _after_lines(content, 0, layout.header.last_line)
-    header, separator = content[start:end], delimiter.encode()
+    header = content[start:end]
+    separator = delimiter.encode()
     if len(layout.header.filled) > 1 and layout.header.words:
         for again in (b"\n" + header, b"\n" + codecs.BOM_UTF8 + header):
             if content.find(again, end - 1) >= 0:
@@ -85,9 +90,12 @@ def _with_one_full_header(content: bytes, delimiter: str, layout: Layout) -> byt
 class _Body:
     """The rows of data, without what lies above and below them."""
 
-    def __init__(self, content: bytes, delimiter: str, layout: Layout, footer: int) -> None:
-        self._delimiter, self._header, self._top = delimiter, layout.header, layout.top
-        start, end = _after_lines(content, 0, layout.top), len(content)
+    def __init__(self, content: bytes, delimiter: str, layout: TableLayout, footer: int) -> None:
+        self._delimiter = delimiter
+        self._header = layout.header
+        self._top = layout.top
+        start = _after_lines(content, 0, layout.top)
+        end = len(content)
         tail = _last_lines(content, start, SAMPLE_ROWS + 2 * footer)
         skipped = layout.top + content.count(b"\n", start, tail)
         last_rows = list(_rows(content[tail:], delimiter, skipped))
@@ -125,7 +133,8 @@ class _Body:
     def has_padded_numbers(self) -> bool:
         """Whether any field begins as 007 does."""
         if self._padded is None:
-            codes, block = np.frombuffer(self.content, np.uint8), 2**18
+            codes = np.frombuffer(self.content, np.uint8)
+            block = 2**18
             self._padded = re.match(rb"0[0-9]", self.content) is not None
             for start in range(0, len(codes), block):
                 part = codes[start : start + block + 2]
@@ -165,7 +174,7 @@ class _Body:
                     warn(f"a cell of column {name!r} ({cell[:60]!r}) may hold whole rows; look for a stray quote")
         return count
 
-    def _check_widths(self, rows: Iterable[Row]) -> None:
+    def _check_widths(self, rows: Iterable[FileRow]) -> None:
         named = len(self._header.cells)
         for row in rows:
             if len(row.cells) != self._width or any(row.cells[named:]):
@@ -177,7 +186,7 @@ class _Body:
                 )
 
 
-def _rows(content: bytes, delimiter: str, skipped: int = 0) -> Iterator[Row]:
+def _rows(content: bytes, delimiter: str, skipped: int = 0) -> Iterator[FileRow]:
     reader = csv.reader(
         io.TextIOWrapper(io.BytesIO(content), "utf-8", newline=""), delimiter=delimiter, skipinitialspace=True
     )
@@ -195,8 +204,8 @@ def _rows(content: bytes, delimiter: str, skipped: int = 0) -> Iterator[Row]:
         raise InputError(f"line {line:,} cannot be read ({error}); look for an unclosed quote above it") from None
 
 
-def _first_rows(content: bytes, delimiter: str, from_line: int, most: int = SAMPLE_ROWS) -> list[Row]:
-    rows: list[Row] = []
+def _first_rows(content: bytes, delimiter: str, from_line: int, most: int = SAMPLE_ROWS) -> list[FileRow]:
+    rows: list[FileRow] = []
     for row in itertools.dropwhile(lambda row: row.last_line < from_line, _rows(content, delimiter)):
         rows.append(row)
         if len(rows) >= min(most, sample_size(len(row.cells))):
@@ -212,7 +221,8 @@ def _find_delimiter(content: bytes, from_line: int) -> str:
             rows = [row for row in _first_rows(content, delimiter, from_line, 100) if len(row.cells) > 1]
         except InputError:
             return 0, 1  # so that the fault is reported, unless another delimiter does better
-        digits, lines = Counter[int](), Counter[int]()
+        digits = Counter[int]()
+        lines = Counter[int]()
         for row in rows:
             lines[len(row.cells)] += 1
             digits[len(row.cells)] += sum(len(row.cells[position]) for position in row.numbers)
@@ -231,7 +241,9 @@ def _after_lines(content: bytes, start: int, lines: int) -> int:
 
 def _last_lines(content: bytes, start: int, lines: int) -> int:
     """Where about that many last lines begin: outside quotes, and not counting empty ones."""
-    position, quotes, spare = len(content), 0, SAMPLE_ROWS
+    position = len(content)
+    quotes = 0
+    spare = SAMPLE_ROWS
     while position > start and (lines > 0 or (quotes % 2 and lines > -spare)):
         begin = max(content.rfind(b"\n", start, position - 1) + 1, start)
         quotes += content.count(b'"', begin, position)

@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Callable
 
-from panelcraft.data.files.code_pages import LANGUAGE_OF, PUNCTUATION, Reading, readings
+from panelcraft.data.files.code_pages import LANGUAGE_OF, PUNCTUATION, Decoding, readings
 from panelcraft.errors import InputError, warn
 
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
@@ -80,7 +80,7 @@ def _sole_common_page(content: bytes, words: list[bytes]) -> str | None:
     return fitting[0] if len(fitting) == 1 else None
 
 
-def _likeliest(ranked: list[Reading], common: str | None) -> str | None:
+def _likeliest(ranked: list[Decoding], common: str | None) -> str | None:
     """A common code page has the benefit of the doubt. Any other must be clearly the best."""
     if not ranked:
         return None
@@ -124,7 +124,8 @@ _COMMON_PAGES: dict[str, Callable[[str], bool]] = {"cp1252": _is_western, "gb180
 
 def _wide_unicode(content: bytes) -> str | None:
     """Digits and delimiters in UTF-16 have a zero byte, on the side that gives the byte order."""
-    even, odd = content[:4096:2].count(0), content[1:4096:2].count(0)
+    even = content[:4096:2].count(0)
+    odd = content[1:4096:2].count(0)
     if max(even, odd) > max(min(len(content), 4096) // 16, 4 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None

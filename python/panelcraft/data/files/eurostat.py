@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Iterable
+from typing import NamedTuple
 
+from panelcraft.data.files.numbers import SURE_POINT
 from panelcraft.data.files.options import Options
 from panelcraft.data.spelling import folded
 
 _PACKED = re.compile(rb'\n*"?(?P<name>(?P<ids>\w+(?:,\w+)*)\\(?i:time(?:_period)?|geo)) *"?(?P<delimiter>[\t;,])')
 _FLAGS = r"(?:[bcdefinprsuz]{1,4}(?:\|?@[CN])?|@[CN])"
 _FLAGGED = re.compile(rf"(?P<number>-?[0-9][0-9.,]*)(?: +{_FLAGS}| *\({_FLAGS}\))|: *\(?[a-zCN@|]{{1,6}}\)?")
+_FLAGGED_POINT = re.compile(rb"(?<=[0-9])\.(?=[0-9]+ +[a-z@])")
 _OWN_COLUMN = re.compile(r"geo(?: \((?:labels|codes)\)|[/\\]time)?|time_period|obs_value")
 
 
@@ -28,8 +31,14 @@ def is_from_eurostat(names: Iterable[str], cells: Iterable[str]) -> bool:
     return has_own_column or any(cell.startswith(":") and without_flag(cell) == ":" for cell in cells)
 
 
-def unpacked_table(content: bytes, options: Options) -> tuple[bytes, str] | None:
-    """A bulk download with a column for each id and without flags, and its delimiter. None for any other file."""
+class BulkTable(NamedTuple):
+    content: bytes  # with a column for each id, and without flags
+    delimiter: str
+    has_points: bool  # for decimal marks, unless its numbers prove that a spreadsheet changed them
+
+
+def bulk_table(content: bytes, options: Options) -> BulkTable | None:
+    """None for any file but a bulk download."""
     header = _PACKED.match(content)
     if header is None or options.names is not None or options.header not in (None, 1):
         return None
@@ -46,6 +55,10 @@ def unpacked_table(content: bytes, options: Options) -> tuple[bytes, str] | None
         return delimiter.join([*fields, *ids.split(b",")]) + delimiter
 
     names, _, body = content[header.end() :].partition(b"\n")
+    # A spreadsheet that saves the table again changes the decimal mark of numbers, but not that of flagged ones.
+    has_points = delimiter == b"\t" or _FLAGGED_POINT.search(body) is not None
+    if delimiter == b";":
+        body = _FLAGGED_POINT.sub(SURE_POINT.encode(), body)
     lines = [b"\n" * header[0].count(b"\n") + split(header["ids"], header["name"]) + names]
     first_field = re.compile(rb'("[^"]*"|[^%s]*)%s' % (delimiter, delimiter))
     flag = re.compile(rb'(?:(?<=[0-9]) |(?<=:)) *[a-zCN@|]{1,6}(?= *"?(?:%s|$))' % delimiter)
@@ -53,4 +66,4 @@ def unpacked_table(content: bytes, options: Options) -> tuple[bytes, str] | None
         if (first := first_field.match(line)) and (packed := first[1].strip(b'" ')):
             line = split(packed, packed) + flag.sub(b"", line[first.end() :])
         lines.append(line)
-    return b"\n".join(lines), delimiter.decode()
+    return BulkTable(b"\n".join(lines), delimiter.decode(), has_points)

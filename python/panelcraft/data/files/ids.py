@@ -37,7 +37,7 @@ def _in_stated_order(column: "pd.Series[Any]", order: str) -> "pd.Series[Any]":
 
 def with_dates(frame: pd.DataFrame, time: str | None, order: str | None) -> pd.DataFrame:
     """Dates written as text become dates: in the time column, and in every column if their order is given."""
-    for name in frame.columns if order else [time] if time else []:
+    for name in [name for name in frame.columns if order or name == time]:
         column = frame[name]
         if name == time and order:
             column = frame[name] = _in_stated_order(column, order)

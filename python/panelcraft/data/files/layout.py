@@ -30,7 +30,7 @@ _YEAR = re.compile(r"1[3-9][0-9]{2}|2[01][0-9]{2}")
 
 
 @dataclass(frozen=True)
-class Row:
+class FileRow:
     """One that is not empty."""
 
     first_line: int
@@ -54,11 +54,11 @@ class Row:
         return listing((cell[:30] for cell in self.filled.values()), 3)
 
 
-def rows_of(records: Iterable[tuple[int, Sequence[str]]], previous: int = 0) -> Iterator[Row]:
+def rows_of(records: Iterable[tuple[int, Sequence[str]]], previous: int = 0) -> Iterator[FileRow]:
     """From each record's last line and its fields."""
     for line, fields in records:
         if any(cells := [tidy(field) for field in fields]):
-            yield Row(previous + 1, line, cells)
+            yield FileRow(previous + 1, line, cells)
         previous = line
 
 
@@ -66,11 +66,12 @@ def sample_size(columns: int) -> int:
     return max(60, min(SAMPLE_ROWS, 50_000 // max(columns, 1)))
 
 
-class Layout:
+class TableLayout:
     """What the first rows show: the header, and which columns hold numbers."""
 
-    def __init__(self, rows: list[Row], options: Options, unit: str = "line") -> None:
-        self._options, self._unit = options, unit
+    def __init__(self, rows: list[FileRow], options: Options, unit: str = "line") -> None:
+        self._options = options
+        self._unit = unit
         if options.header:
             rows = [row for row in rows if row.last_line >= options.header]
             if not rows or rows[0].first_line > options.header:
@@ -129,16 +130,16 @@ class Layout:
             )
         return [*[""] * first, *names, *[""] * width][:width]
 
-    def _absent_header(self, rows: list[Row]) -> Row:
+    def _absent_header(self, rows: list[FileRow]) -> FileRow:
         """One that is made up, in the place of any titles."""
         titles = itertools.takewhile(lambda row: len(row.filled) == 1 < len(self._dense) and row.words, rows)
         line = max((row.last_line for row in titles), default=0)
         used = {position for row in rows if row.first_line > line for position in row.filled} or {0}
         first = min(used)
         is_named = range(first, max(used) + 1)
-        return Row(line, line, [f"v{at + 1 - first}" if at in is_named else "" for at in range(self.width)])
+        return FileRow(line, line, [f"v{at + 1 - first}" if at in is_named else "" for at in range(self.width)])
 
-    def first_note(self, last_rows: list[Row]) -> Row | None:
+    def first_note(self, last_rows: list[FileRow]) -> FileRow | None:
         """The first of the table's last rows that is no part of it."""
         if (footer := self._options.footer) is not None:
             if footer >= len(last_rows):
@@ -154,8 +155,8 @@ class Layout:
         self._refuse_totals(last_rows, end)
         return last_rows[end] if end < len(last_rows) else None
 
-    def _find_header(self, rows: list[Row]) -> Row:
-        above: list[Row] = []
+    def _find_header(self, rows: list[FileRow]) -> FileRow:
+        above: list[FileRow] = []
         for at, row in enumerate(rows):
             is_complete = self._is_complete(row)
             has_header = any(self._is_complete(other) and other.words & self.numeric for other in above)
@@ -186,38 +187,38 @@ class Layout:
                 raise InputError(f"the header could be {choices}; give its number with header= (--header)")
         return best
 
-    def _has_only_marks(self, row: Row) -> bool:
+    def _has_only_marks(self, row: FileRow) -> bool:
         """Whether it has nothing but marks of missing values, or flagged ones, where the data have numbers."""
         return bool(row.filled.keys() & self.numeric) and not (row.numbers | row.words) & self.numeric
 
-    def _continues_below(self, row: Row, rows: list[Row]) -> bool:
+    def _continues_below(self, row: FileRow, rows: list[FileRow]) -> bool:
         """Whether it is the first row of an entity, such as `Acme,2001,NA` above `Acme,2002,1.5`."""
         if row is not rows[0] or row.words & self.numeric or not self.numeric:
             return False
         return row.cells != rows[1].cells and any(rows[1].filled.get(at) == row.cells[at] for at in row.words)
 
-    def _is_complete(self, row: Row) -> bool:
+    def _is_complete(self, row: FileRow) -> bool:
         """But for the first column, which may be an index without a name."""
         return self._dense - {0} <= row.filled.keys() and len(row.filled) >= min(2, len(self._dense))
 
-    def _is_labels(self, row: Row) -> bool:
+    def _is_labels(self, row: FileRow) -> bool:
         """Such as a row of units."""
         return not row.numbers and 2 * len(row.words & self.numeric) > len(row.filled.keys() & self.numeric - {0}) > 0
 
-    def _may_be_names(self, row: Row) -> bool:
+    def _may_be_names(self, row: FileRow) -> bool:
         """Whether any numbers in it are the periods of a wide table."""
         cells = [ascii_digits(row.cells[position]).removesuffix(".0") for position in sorted(row.numbers)]
         if not cells or row.words & self.numeric or all(_YEAR.fullmatch(cell) or "/" in cell for cell in cells):
             return True
         return len(cells) > 1 and cells in ([str(first + k) for k in range(len(cells))] for first in (0, 1))
 
-    def _is_data(self, row: Row) -> bool:
+    def _is_data(self, row: FileRow) -> bool:
         numbers = len(row.numbers & self.numeric)
         if len(row.cells) != self.width or (_is_marked_note(row) and numbers <= 1 and len(self.numeric) > 1):
             return False
         return numbers > len(row.words & self.numeric) if self.numeric else self._is_complete(row)
 
-    def _opens_notes(self, row: Row, previous: Row) -> bool:
+    def _opens_notes(self, row: FileRow, previous: FileRow) -> bool:
         if _is_marked_note(row) or (len(row.filled) == 1 and row.words and len(self._dense) > 1):
             return True
         is_apart = row.first_line > previous.last_line + 1
@@ -226,7 +227,7 @@ class Layout:
         is_prose = any(len(cell.split()) > 3 for cell in row.cells)
         return bool(row.words) and len(row.numbers) <= (is_apart or is_prose)
 
-    def _refuse_totals(self, rows: list[Row], end: int) -> None:
+    def _refuse_totals(self, rows: list[FileRow], end: int) -> None:
         """A firm may be called Total, but then it is so in more than one row of a panel."""
         labels = [next((folded(row.cells[at]) for at in sorted(row.words)), "") for row in rows[:end]]
         start = end
@@ -241,7 +242,7 @@ class Layout:
             )
 
 
-def _is_marked_note(row: Row) -> bool:
+def _is_marked_note(row: FileRow) -> bool:
     return _NOTE.match(folded(next(iter(row.filled.values())))) is not None
 
 

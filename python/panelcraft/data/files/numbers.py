@@ -60,7 +60,8 @@ class Numerals:
     def __init__(self, texts: Sequence[str]) -> None:
         self._written = texts
         joined = "\0".join(texts)
-        self.is_ascii, self._joined = joined.isascii(), ascii_digits(joined)
+        self.is_ascii = joined.isascii()
+        self._joined = ascii_digits(joined)
 
     @cached_property
     def _examples(self) -> dict[str, str]:
@@ -121,7 +122,8 @@ def decimal_mark(name: str, column: Numerals, in_file: dict[str, str], points_ar
             f"column {name!r} has numbers such as {column.slashed!r}; if the slash is their decimal mark, "
             "say so with decimal='/' (--decimal), and otherwise give decimal='.'"
         )
-    own, doubtful = proven_marks([column]), column.marks.get("?")
+    own = proven_marks([column])
+    doubtful = column.marks.get("?")
     if len(own) > 1:
         raise InputError(f"column {name!r} has numbers such as {own['.']!r} and such as {own[',']!r}; {_ADVICE}")
     if own and len(in_file) > 1:

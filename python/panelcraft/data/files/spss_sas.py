@@ -13,7 +13,10 @@ from panelcraft.data.files.variables import Variable, labelled, recoded, times_f
 from panelcraft.data.limits import check_unpacked
 from panelcraft.errors import InputError
 
-_SAV, _PORTABLE, _SAS, _TRANSPORT = "an SPSS file", "an SPSS portable file", "a SAS data set", "a SAS transport file"
+_SAV = "an SPSS file"
+_PORTABLE = "an SPSS portable file"
+_SAS = "a SAS data set"
+_TRANSPORT = "a SAS transport file"
 _STARTS = {
     _SAV: rb"\$FL[23]",
     _PORTABLE: rb"(?s).{40}ASCII SPSS PORT FILE",

@@ -37,7 +37,9 @@ def read_stata(content: bytes, options: Options) -> pd.DataFrame:
         except UnicodeWarning:
             raise InputError("the file's text is not valid UTF-8; mend it with Stata's 'unicode translate'") from None
         # pandas has no public way to these, and its own dates lose the weeks and turn years into days.
-        formats, label_names, release = reader._fmtlist, reader._lbllist, reader._format_version
+        formats = reader._fmtlist
+        label_names = reader._lbllist
+        release = reader._format_version
     variables = [
         Variable(labels.get(name, ""), label_sets.get(label_name, {}), form)
         for name, label_name, form in zip(frame.columns, label_names, formats, strict=True)

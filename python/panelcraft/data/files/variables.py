@@ -22,7 +22,8 @@ _AFTER_LEAP_SECONDS = sorted(
 )
 _PER_YEAR = {"h": 2, "q": 4, "m": 12, "w": 52}
 _PER_DAY = {"d": 1, "c": _DAY, "C": _DAY}
-_YEARS, _DAYS = (-1860, 8040), (-679_350, 2_936_550)  # from 1960 to the years 100 and 10000, between which dates lie
+_YEARS = (-1860, 8040)  # from 1960 to the years 100 and 10000, between which dates lie
+_DAYS = (-679_350, 2_936_550)  # likewise
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,8 @@ def _variables(names: Iterable[str], forms: Iterable[str]) -> Variables:
         match = next(filter(None, (re.fullmatch(form, text) for form in forms)), None)
         period: Any
         if _is_period(text):
-            stub, period = "", text
+            stub = ""
+            period = text
         elif match:
             stub = name[slice(*match.span("stub"))].rstrip(" _.([")
             period = int(match["period"]) if match["period"].isdecimal() else match["period"]
@@ -133,7 +134,7 @@ def _sole(variables: Variables, options: Options) -> dict[Any, str]:
 def _require_one_row_each(constant: pd.DataFrame, entity: str | None) -> None:
     if entity is None or not (repeated := constant[entity].dropna().duplicated()).any():
         return
-    parting = parting_columns(constant, [entity], [name for name in constant if name != entity])
+    parting = parting_columns(constant, [entity], [name for name in constant.columns if name != entity])
     option = f"wide={(parting or ['indicator'])[0]!r} (--wide)"
     if len(parting) > 1:
         option = f"wide=True, series={parting!r} (--series)"

@@ -15,7 +15,7 @@ import pandas as pd
 from panelcraft.data.files.archives import is_zip
 from panelcraft.data.files.cells import Cells, convert, text_of, without_empty
 from panelcraft.data.files.eurostat import is_from_eurostat
-from panelcraft.data.files.layout import SAMPLE_ROWS, Layout, Row, rows_of, sample_size
+from panelcraft.data.files.layout import SAMPLE_ROWS, FileRow, TableLayout, rows_of, sample_size
 from panelcraft.data.files.libraries import optional, parsing
 from panelcraft.data.files.options import Options
 from panelcraft.data.files.other_formats import refuse_other_documents
@@ -97,7 +97,8 @@ def _holds_data(grid: Grid) -> bool:
 
 
 def _grid(rows: Iterable[Sequence[Any]], most: int | None = None) -> Grid:
-    grid, width = {}, 0
+    grid = {}
+    width = 0
     for number, row in enumerate(rows, 1):
         if row.count(None) + row.count("") < len(row):
             cells = grid[number] = list(row)
@@ -125,19 +126,20 @@ def _fill_merged(grid: Grid, ranges: list[tuple[int, int, int]]) -> None:
                 grid[number][column] = grid[first][column]
 
 
-def _text_rows(grid: Grid, numbers: Iterable[int]) -> Iterator[Row]:
+def _text_rows(grid: Grid, numbers: Iterable[int]) -> Iterator[FileRow]:
     for number in numbers:
         yield from rows_of([(number, [text_of(cell) for cell in grid[number]])], number - 1)
 
 
-def _layout(grid: Grid, options: Options) -> Layout:
+def _layout(grid: Grid, options: Options) -> TableLayout:
     rows = _text_rows(grid, (number for number in grid if number >= (options.header or 1)))
-    return Layout(list(itertools.islice(rows, sample_size(len(next(iter(grid.values()), []))))), options, "row")
+    return TableLayout(list(itertools.islice(rows, sample_size(len(next(iter(grid.values()), []))))), options, "row")
 
 
 def _table(grid: Grid, options: Options) -> pd.DataFrame:
     layout = _layout(grid, options)
-    names, numbers = layout.names(layout.width), [number for number in grid if number > layout.top]
+    names = layout.names(layout.width)
+    numbers = [number for number in grid if number > layout.top]
     last_rows = itertools.islice(_text_rows(grid, reversed(numbers)), SAMPLE_ROWS + (options.footer or 0))
     if note := layout.first_note(list(last_rows)[::-1]):
         numbers = [number for number in numbers if number < note.first_line]
