@@ -124,6 +124,18 @@ def test_a_sheet_of_data_that_is_passed_over_is_named(read, other, hidden):
     assert read(content, "id", "t", sheet="Data").nobs == 4
 
 
+def test_one_row_of_numbers_is_data_too(read):
+    with pytest.warns(pc.PanelcraftWarning, match="also has data in 'Late'"):
+        read(workbook(Data=TABLE, Late=[["c", 2003, 5.5]]))
+
+
+def test_the_packed_ids_of_eurostat(read):
+    rows = [["unit,geo\\TIME_PERIOD", 2001, 2002], ["PC,AA", 1.5, "2.5 b"], ["PC,NA", ": c", 4.5], [], ["Source: a"]]
+    with pytest.warns(pc.PanelcraftWarning, match="Eurostat's flags"):
+        frame = read(workbook(Data=rows), "geo", wide="rate").frame
+    assert frame.values.tolist() == [["PC", "AA", 2001, 1.5], ["PC", "AA", 2002, 2.5], ["PC", "NA", 2002, 4.5]]
+
+
 def test_an_error_names_the_hidden_sheet_that_has_the_data(read):
     with pytest.raises(pc.InputError, match="also has data in 'Data'"):
         read(workbook(["Data"], About=[["Sales"]], Data=TABLE))

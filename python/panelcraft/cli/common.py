@@ -158,10 +158,9 @@ def load_data(arguments: argparse.Namespace) -> pd.DataFrame | Panel:
             options["missing"] = ["--" if mark == [] else mark for mark in arguments.missing]
         data: pd.DataFrame | Panel = read(arguments.file, arguments.entity, arguments.time, step=step, **options)
         return data
-    for option in options:
-        raise InputError(
-            f"--{option.replace('value_labels', 'no-value-labels')} is for a file of your own, not for an example"
-        )
+    for option, value in options.items():
+        flag = f"no-{option}" if value is False else option
+        raise InputError(f"--{flag.replace('_', '-')} is for a file of your own, not for an example")
     name = arguments.file.removeprefix(_EXAMPLE)
     frame = datasets.load(name)
     entry = datasets._entry(name)

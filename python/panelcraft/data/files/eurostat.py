@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from panelcraft.data.files.numbers import SURE_POINT
 from panelcraft.data.files.options import Options
 from panelcraft.data.spelling import folded
 
-_PACKED = re.compile(rb'\n*"?(?P<name>(?P<ids>\w+(?:,\w+)*)\\(?i:time(?:_period)?|geo)) *"?(?P<delimiter>[\t;,])')
+_PACKED_NAME = r"(?P<name>(?P<ids>\w+(?:,\w+)*)\\(?i:time(?:_period)?|geo)) *"
+_PACKED = re.compile(rf'\n*"?{_PACKED_NAME}"?(?P<delimiter>[\t;,])'.encode())
 _FLAGS = r"(?:[bcdefinprsuz]{1,4}(?:\|?@[CN])?|@[CN])"
 _FLAGGED = re.compile(rf"(?P<number>-?[0-9][0-9.,]*)(?: +{_FLAGS}| *\({_FLAGS}\))|: *\(?[a-zCN@|]{{1,6}}\)?")
 _FLAGGED_POINT = re.compile(rb"(?<=[0-9])\.(?=[0-9]+ +[a-z@])")
@@ -31,6 +32,25 @@ def is_from_eurostat(names: Iterable[str], cells: Iterable[str]) -> bool:
     return has_own_column or any(cell.startswith(":") and without_flag(cell) == ":" for cell in cells)
 
 
+def _keeps_packed(name: str, ids: str, options: Options) -> bool:
+    """The packed column stays too, unless the caller asks for one of its parts."""
+    return name in options.ids or set(options.ids).isdisjoint(ids.split(","))
+
+
+def unpack_ids(rows: list[list[Any]], options: Options) -> None:
+    """Give each id a column, if these rows of a worksheet are a bulk download."""
+    header = re.fullmatch(_PACKED_NAME, str(rows[0][0])) if rows else None
+    if header is None or options.names is not None or options.header not in (None, 1):
+        return
+    keeps_packed = _keeps_packed(header["name"], header["ids"], options)
+    count = len(header["ids"].split(","))
+    for row in rows:
+        ids: list[Any] = (header["ids"] if row is rows[0] else str(row[0] or "")).split(",")
+        if len(ids) != count:  # such as a note
+            ids = [row[0], *[None] * (count - 1)]
+        row[:1] = [row[0], *ids] if keeps_packed else ids
+
+
 class BulkTable(NamedTuple):
     content: bytes  # with a column for each id, and without flags
     delimiter: str
@@ -46,9 +66,7 @@ def bulk_table(content: bytes, options: Options) -> BulkTable | None:
     is_quoted = header[0].lstrip().startswith(b'"')
     if options.delimiter not in (None, delimiter.decode()) or (delimiter == b"," and not is_quoted):
         return None
-    # The packed column stays too, unless the caller asks for one of its parts.
-    asked = {name.encode() for name in options.ids}
-    keeps_packed = header["name"] in asked or not asked & set(header["ids"].split(b","))
+    keeps_packed = _keeps_packed(header["name"].decode(), header["ids"].decode(), options)
 
     def split(ids: bytes, packed: bytes) -> bytes:
         fields = [b'"%s"' % packed] if keeps_packed else []

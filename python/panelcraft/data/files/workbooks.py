@@ -14,7 +14,7 @@ import pandas as pd
 
 from panelcraft.data.files.archives import is_zip
 from panelcraft.data.files.cells import Cells, convert, text_of, without_empty
-from panelcraft.data.files.eurostat import is_from_eurostat
+from panelcraft.data.files.eurostat import is_from_eurostat, unpack_ids
 from panelcraft.data.files.layout import SAMPLE_ROWS, FileRow, TableLayout, rows_of, sample_size
 from panelcraft.data.files.libraries import optional, parsing
 from panelcraft.data.files.options import Options
@@ -50,6 +50,7 @@ def read_workbook(content: bytes, options: Options) -> pd.DataFrame:
         sheet, passed_over = _choose_sheet(book, options)
         grid = _grid(book.rows(sheet))
         _fill_merged(grid, book.merged(sheet))
+    unpack_ids(list(grid.values()), options)
     others = f"the workbook also has data in {listing(passed_over, _LISTED)}; name a sheet with sheet= (--sheet)"
     try:
         frame = _table(grid, options)
@@ -93,7 +94,8 @@ def _may_be_the_table(grid: Grid, options: Options) -> bool:
 
 def _holds_data(grid: Grid) -> bool:
     """Anything more than lines of prose."""
-    return sum(len(row.filled) > 1 or bool(row.numbers) for row in _text_rows(grid, grid)) > 1
+    rows = list(_text_rows(grid, grid))
+    return any(row.numbers for row in rows) or sum(len(row.filled) > 1 for row in rows) > 1
 
 
 def _grid(rows: Iterable[Sequence[Any]], most: int | None = None) -> Grid:
