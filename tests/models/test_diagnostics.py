@@ -194,11 +194,13 @@ def test_groupwise_tests_equal_their_definitions(frame, panel):
 
 @pytest.mark.parametrize("test", [pc.serial_correlation, pc.cross_dependence, pc.heteroskedasticity])
 def test_tests_of_a_fit_refuse_what_they_cannot_use(frame, panel, test):
+    with pytest.warns(pc.PanelcraftWarning, match="204 repeats"):
+        doubled = pc.PooledOLS(FORMULA, panel_of(pd.concat([frame, frame]))).fit()
     for fit, message in (
         (FORMULA, "takes a result"),
         (pc.PooledOLS(FORMULA, frame).fit(), "pass Panel"),
         (pc.Between(FORMULA, panel).fit(), "one observation per unit"),
-        (pc.PooledOLS(FORMULA, panel_of(pd.concat([frame, frame]))).fit(), "one row per"),
+        (doubled, "one row per"),
         (pc.PooledOLS(FORMULA, panel_of(frame[frame.year == 2000])).fit(), "periods"),
     ):
         with pytest.raises(pc.InputError, match=message):

@@ -66,3 +66,12 @@ def test_repeats_are_counted_across_partitions(how, marks, monkeypatch):
     frame = pd.concat([frame, extra, frame.head(5).assign(x=np.nan)], ignore_index=True)
     ours, _ = fit_both(lambda panel: pc.PooledOLS("y ~ x", panel), *cut(frame, how))
     assert "has 37 repeats of a (unit, year) pair" in record(ours)["notes"][0]
+
+
+@pytest.mark.parametrize("how", ["by_entity", "by_period", "sorted", "shuffled"])
+def test_one_treated_cluster_is_seen_across_partitions(how):
+    frame = panel_frame(range(2000, 2012), units=30).rename(columns={"t": "year"})
+    frame["d"] = 1.0 * ((frame.unit == 7) & (frame.year > 2005))
+    model = pc.FixedEffects("y ~ x + d | unit + year", pc.Panel(cut(frame, how)[1], "unit", "year"))
+    with pytest.warns(pc.PanelcraftWarning, match=r"estimate of 'd' rests on one cluster of unit \(7\)"):
+        model.fit(cluster="unit")

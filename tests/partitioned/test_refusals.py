@@ -68,6 +68,25 @@ def test_a_bootstrap_that_refits():
         pc.RandomEffects("y ~ d1", PANEL).fit().bootstrap(9)
 
 
+@pytest.mark.parametrize("marks", [0, 1 << 26])
+def test_the_search_for_repeats_takes_no_pass_of_its_own(marks, monkeypatch):
+    monkeypatch.setattr("panelcraft.partitioned.repeats._MOST_MARKS", marks)
+
+    def passes(*ids):
+        reads = []
+
+        def read(number):
+            reads.append(number)
+            return FRAME.iloc[number::3]
+
+        parts = dd.from_map(read, range(3), meta=FRAME.iloc[:0])
+        with dask.config.set({"panelcraft.keep": 0}):
+            pc.PooledOLS("y ~ x1", pc.Panel(parts, *ids)).fit()
+        return sorted(reads)
+
+    assert passes("unit", "year") == passes("unit")
+
+
 def test_nothing_is_read_before_the_fit_and_row_output_is_lazy():
     reads = []
 

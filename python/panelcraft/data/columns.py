@@ -105,6 +105,14 @@ class Columns:
         """Weighted sums by level, as levels x columns. Unless `gather` is set, partitions may keep their own."""
         return _core.group_sums(self.core, groups.core, weights)[:, : len(self)]
 
+    def peaks(self, matrix: Floats, groups: Groups, weights: Floats | None) -> Floats:
+        """For each column of X matrix, the largest weighted sum of squares that one level has."""
+        return np.array([Columns.of_vectors([self.times(own) ** 2]).sums(groups, weights).max() for own in matrix.T])
+
+    def peak_bounds(self, matrix: Floats, groups: Groups, weights: Floats | None) -> Callable[[], Floats]:
+        """Upper bounds on `peaks`, to be asked for later. Partitions find them during their next pass."""
+        return lambda: self.peaks(matrix, groups, weights)
+
     def grams(self, groups: Groups, weights: Floats | None = None, *, gather: bool = True) -> Floats:
         """Likewise the cross-products by level, each as the rows of its lower triangle."""
         return _core.cluster_grams(self.core, groups.core, weights)

@@ -40,6 +40,7 @@ def kinds_seen(entity: Groups, time: Groups, kinds: Integers) -> Mask:
 def count_weeks(seen: Mask) -> bool:
     """Whether most entities with dates on both sides of a period's end keep to one weekday near it."""
     by_zone = seen.reshape(-1, 3, 7)
-    zones, weekdays = by_zone.any(axis=2), by_zone.any(axis=1).sum(axis=1)
+    zones = by_zone.sum(axis=2) > 0
+    weekdays = by_zone.any(axis=1).sum(axis=1)
     straddles = zones[:, _EARLY] & zones[:, _LATE]
     return bool(2 * np.sum(straddles & ~zones[:, _INNER] & (weekdays == 1)) > straddles.sum())

@@ -13,7 +13,7 @@ from panelcraft.data.groups import Groups
 from panelcraft.errors import InputError, counted, warn
 from panelcraft.inference.cluster_leverage import ClusterLeverage
 from panelcraft.inference.estimate import Covariance, Estimate
-from panelcraft.inference.lone_cluster import lone_cluster_cautions
+from panelcraft.inference.lone_cluster import check_lone_cluster
 from panelcraft.inference.options import CovarianceOptions
 from panelcraft.numerics.nesting import Nesting
 from panelcraft.numerics.patience import patiently
@@ -31,14 +31,15 @@ def clustered(estimate: Estimate, options: CovarianceOptions, frame: Floats, nam
     if options.kind != "cluster":
         return _corrected(estimate, fewest, options.kind, frame, f"{label}, {options.kind.upper()}")
 
+    checks = [check_lone_cluster(estimate, groups, names) for groups in clusters if names]
     matrix = np.zeros((len(frame),) * 2)
     for sign, groups in cluster_subsets(clusters):
         matrix += sign * estimate.cluster_gram(groups)
     notes: tuple[str, ...] = ()
     if len(clusters) > 1 and options.clip is not None:
         matrix, notes = _clip(matrix, options.clip)
-    for groups in clusters if names else ():
-        notes += lone_cluster_cautions(estimate, groups, names)
+    for finish in checks:
+        notes += finish()
     factor, charged = cluster_factor(estimate, clusters)
     return Covariance(
         factor * matrix,

@@ -6,13 +6,18 @@ for N = L'K + K'L.
 """
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from panelcraft.arrays import Floats
 
 _BLOCK = 256  # rows of a product at once
+
+
+class Links(Protocol):
+    def pairs(self, other: Any) -> float:
+        """`other` is of the same class."""
 
 
 @dataclass(frozen=True, eq=False)

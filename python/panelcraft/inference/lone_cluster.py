@@ -7,7 +7,7 @@ fit a_g. The residuals are then orthogonal to a_g, so the cluster's score is zer
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -32,23 +32,31 @@ _ROW_SHARE = 0.02  # the most that one sampled row may count for
 _AT_ONCE = 8  # combinations
 
 
-def lone_cluster_cautions(estimate: Estimate, clusters: Groups, names: Sequence[str]) -> tuple[str, ...]:
-    """Warns of the coefficients that rest on one cluster, other than the intercept and the clusters' own dummies."""
+def check_lone_cluster(estimate: Estimate, clusters: Groups, names: Sequence[str]) -> Callable[[], tuple[str, ...]]:
+    """Starts a check, and returns what finishes it. In between, a pass over partitions can do its reading.
+
+    It warns of the coefficients that rest on one cluster, other than the intercept and the clusters' own dummies.
+    """
     own_dummy = re.compile(rf"(^|:)(C\()?{re.escape(clusters.name)}\b[^:\[]*\[")
-    found: dict[str, int] = {}
+    checks = []
     for data, positions, directions, basis in _equations(estimate):
         terms = [names[j] for j in positions]
         asked = [j for j, name in enumerate(terms) if not name.endswith(INTERCEPT) and not own_dummy.search(name)]
-        check = Concentration(data, estimate.rows.weights, clusters, basis)
-        leading, is_ahead = check.leaders(directions[:, asked])
+        check = Concentration(data, estimate.rows.weights, clusters, basis, directions[:, asked])
+        checks.append((check, [terms[j] for j in asked]))
+    return lambda: _cautions(checks, clusters)
+
+
+def _cautions(checks: Sequence[tuple["Concentration", Sequence[str]]], clusters: Groups) -> tuple[str, ...]:
+    found: dict[str, int] = {}
+    for check, terms in checks:
+        leading, is_ahead = check.leaders()
         candidates = np.flatnonzero(is_ahead)
-        if len(candidates) and len(asked) >= len(clusters) - 1:
-            candidates = np.setdiff1d(
-                candidates, _written_out_effects([terms[j] for j in asked], leading, len(clusters))
-            )
-        for j in candidates:
-            if check.fitted_share(directions[:, asked[j]], leading[j]) >= _FITTED:
-                found[terms[asked[j]]] = leading[j]
+        if len(candidates) and len(terms) >= len(clusters) - 1:
+            candidates = np.setdiff1d(candidates, _written_out_effects(terms, leading, len(clusters)))
+        for j in candidates.tolist():
+            if check.fitted_share(j, leading[j]) >= _FITTED:
+                found[terms[j]] = leading[j]
     if not found:
         return ()
     labels = listing(clusters.labels[sorted(set(found.values()))])
@@ -64,18 +72,24 @@ def lone_cluster_cautions(estimate: Estimate, clusters: Groups, names: Sequence[
 class Concentration:
     """How combinations of the columns are spread over clusters. `basis` makes the regressors orthonormal."""
 
-    def __init__(self, data: Transformed, weights: Floats | None, clusters: Groups, basis: Floats) -> None:
+    def __init__(
+        self, data: Transformed, weights: Floats | None, clusters: Groups, basis: Floats, directions: Floats
+    ) -> None:
         self._data = data
         self._weights = weights
         self._clusters = clusters
         self._basis = basis
+        self._directions = directions / np.linalg.norm(product(data.triangle, directions), axis=0)
+        self._bounds = None
+        if type(clusters) is not Groups and directions.size:  # partitions cannot be sampled
+            self._bounds = data.columns.peak_bounds(self._directions, clusters, weights)
 
-    def leaders(self, directions: Floats) -> tuple[Integers, Mask]:
+    def leaders(self) -> tuple[Integers, Mask]:
         """For each combination, its largest cluster (-1 if none can be large), and whether that is far ahead."""
-        directions = directions / np.linalg.norm(product(self._data.triangle, directions), axis=0)
+        directions = self._directions
         leading = np.full(directions.shape[1], -1)
         is_ahead = np.zeros(directions.shape[1], dtype=bool)
-        suspects = self._suspects(directions)
+        suspects = self._suspects()
         for first in range(0, len(suspects), _AT_ONCE):
             chosen = suspects[first : first + _AT_ONCE]
             if self._data.borrowed and len(suspects) <= _AT_ONCE:
@@ -89,9 +103,10 @@ class Concentration:
                 is_ahead[chosen] = largest >= np.maximum(SMALLEST_SHARE, _LEAD * second)
         return leading, is_ahead
 
-    def fitted_share(self, direction: Floats, cluster: int) -> float:
+    def fitted_share(self, combination: int, cluster: int) -> float:
         """a_g'W H a_g / a_g'W a_g, for the hat matrix H of the regressors and effects."""
         data, clusters, weights = self._data, self._clusters, self._weights
+        direction = self._directions[:, combination]
         part = data.times(direction) * clusters.by_row((np.arange(len(clusters)) == cluster).astype(float))
         weighted = part if weights is None else part * weights
         fitted = float(np.sum((data.columns.sums(clusters, weighted)[cluster] @ self._basis) ** 2))
@@ -101,10 +116,12 @@ class Concentration:
             fitted += float((weighted * effects.times(table[:, 0])).sum())
         return fitted / float((weighted * part).sum())
 
-    def _suspects(self, directions: Floats) -> Integers:
+    def _suspects(self) -> Integers:
         """A sample of the rows clears a combination if it finds most of its squares outside any one cluster."""
-        rows = self._clusters.rows
-        if rows < 8 * _SAMPLED_ROWS or type(self._clusters) is not Groups:  # partitions cannot be sampled
+        if self._bounds is not None:
+            return np.flatnonzero(self._bounds() >= SMALLEST_SHARE)
+        rows, directions = self._clusters.rows, self._directions
+        if rows < 8 * _SAMPLED_ROWS or not directions.size:
             return np.arange(directions.shape[1])
         sampled = (np.arange(max(_SAMPLED_ROWS, rows // 256)) * _GOLDEN % 1 * rows).astype(np.int32)
         squares = _sampled_rows(self._data, sampled).times(directions) ** 2 * (rows / len(sampled))

@@ -96,7 +96,7 @@ class Census:
     levels: dict[Node, Tally]  # of the categorical factors
     precision: dict[str, Largest]
     weights: tuple[float, Largest, Largest] | None  # their sum, the largest, and the largest of their negatives
-    repeats: int  # of (entity, time) pairs, within partitions
+    repeats: int  # of (entity, time) pairs; a partition counts only its own
 
     @classmethod
     def of(cls, piece: Piece, number: int, prepared: tuple[Inputs, int], selection: Codes | None) -> "Census":

@@ -13,7 +13,7 @@ from panelcraft.errors import needs_memory
 from panelcraft.partitioned.calls import Call, StandIn
 from panelcraft.partitioned.groups import PartitionedGroups
 from panelcraft.partitioned.lazy import Axis, Lazy
-from panelcraft.partitioned.merging import Triangle
+from panelcraft.partitioned.merging import Largest, Triangle
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +70,13 @@ class PartitionedColumns(Columns, StandIn):
 
     def sums(self, groups: Groups, weights: Floats | None = None, *, gather: bool = True) -> Any:
         return self._by_level("sums", groups, weights, len(self), gather)
+
+    def peak_bounds(self, matrix: Floats, groups: Groups, weights: Floats | None) -> Callable[[], Floats]:
+        peaks = self.local.method("peaks", matrix, groups, self.axis.local(weights))
+        if not _is_whole(groups):  # at worst, one level has the peak of every partition
+            return self.axis.parts.total_later(peaks)
+        largest = self.axis.parts.total_later(Call(tuple, Call(map, Largest, peaks)))
+        return lambda: np.array([peak.value for peak in largest()])
 
     def grams(self, groups: Groups, weights: Floats | None = None, *, gather: bool = True) -> Any:
         return self._by_level("grams", groups, weights, len(self) * (len(self) + 1) // 2, gather)

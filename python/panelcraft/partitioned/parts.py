@@ -2,8 +2,8 @@
 
 import contextlib
 import threading
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import dask
@@ -54,6 +54,7 @@ class Parts:
     source: Source
     numbers: tuple[int, ...]
     stored: dict[int, Any] | None = None  # tasks that stand in for the source's pieces
+    _waiting: dict[Call, list[Any]] = field(default_factory=dict, init=False)  # each with the place for its total
 
     @classmethod
     def of(cls, source: Source) -> "Parts":
@@ -69,9 +70,21 @@ class Parts:
 
     def total(self, call: Call) -> Any:
         """One pass: the call's answers, merged in a tree whose shape does not depend on who computes what."""
+        waiting = dict(self._waiting)
+        self._waiting.clear()
         with self._computing():
-            tasks = list(self.tasks(call).values())
-        return self.merge(tasks)
+            tasks = list(self.tasks(Call.each([call, *waiting])).values())
+        if (totals := self.merge(tasks)) is None:
+            return None
+        for place, total in zip(waiting.values(), totals[1:], strict=True):
+            place.append(total)
+        return totals[0]
+
+    def total_later(self, call: Call) -> Callable[[], Any]:
+        """The call joins the next pass. If its total is wanted before there has been one, it takes its own."""
+        place: list[Any] = []
+        self._waiting[call] = place
+        return lambda: place[0] if place else self.total(call)
 
     def merge(self, tasks: list[Any]) -> Any:
         with self._computing():

@@ -1,5 +1,6 @@
 """Rows that repeat an (entity, time) pair of another partition."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -13,28 +14,47 @@ from panelcraft.data.sample import Inputs
 from panelcraft.partitioned.calls import Call
 from panelcraft.partitioned.census import ids_of
 from panelcraft.partitioned.groups import PARTITIONS
-from panelcraft.partitioned.layout import Parcels, shuffled
-from panelcraft.partitioned.merging import Tally
+from panelcraft.partitioned.layout import Layout, Parcels, shuffled
 from panelcraft.partitioned.parts import Parts
 from panelcraft.partitioned.pieces import Piece
+from panelcraft.partitioned.survey import SharedKeys, Survey
 
 _MOST_MARKS = 1 << 26  # one bit for each pair that partitions could share; beyond that, the pairs are shuffled
 
-Shared = dict[str, "pd.Index[Any]"]  # of the entity and then the time, the levels with rows in several partitions
+Shared = dict[str, "pd.Index[Any]"]  # of the entity and then the time, the levels that may lie in several partitions
 
 
-def repeats_between(parts: Parts, inputs: Call, selection: Call, ids: dict[str, Tally]) -> int:
-    """Beyond those that each partition finds by itself. It takes a pass only if both ids cross partitions."""
-    shared = {name: tally.labels[tally.values[:, PARTITIONS] > 1] for name, tally in ids.items()}
-    entities, periods = map(len, shared.values())
-    if not (size := entities * periods):
-        return 0
+def shared_levels(survey: Survey, layout: Layout, keys: SharedKeys | None) -> Shared:
+    """Known before the census, so that it can count the repeats. Empty if no pair can lie in two partitions."""
+    if keys is None or keys.periods is None or keys.written is None:
+        return {}
+    entities, time = survey.ids[keys.unread.entity.name], keys.periods.require_time("a panel")
+    if layout.moves is None:
+        spread = survey.ids[time.name].on(keys.written)[:, PARTITIONS]
+        is_dated = time.codes >= 0  # one period may be written in several ways
+        periods = time.labels[np.bincount(time.codes[is_dated], spread[is_dated], len(time)) > 1]
+        shared = {keys.unread.entity.name: entities.labels[entities.values[:, PARTITIONS] > 1], time.name: periods}
+    elif layout.moves.column == keys.unread.entity.name:
+        return {}
+    else:  # moving rows by another column can split any level
+        shared = {keys.unread.entity.name: entities.labels, time.name: time.labels}
+    return shared if all(map(len, shared.values())) else {}
+
+
+def total_and_repeats(parts: Parts, call: Call, inputs: Call, selection: Call, shared: Shared) -> tuple[Any, int]:
+    """From one pass: the call's total, and the repeats beyond those that each partition finds by itself."""
+    if not shared:
+        return parts.total(call), 0
+    size = math.prod(map(len, shared.values()))
     cells = Call(_shared_cells, inputs, selection, shared)
     if size <= _MOST_MARKS:
-        count, marks = parts.total(Call.each([Call(len, cells), Call(_Marks.of, cells, size)]))
-        return int(count - marks.count)
-    parcels = parts.tasks(Call(_parcels, cells, -(-size // len(parts.numbers))))
-    return int(parts.merge([dask.delayed(_repeats_in)(piece) for piece in shuffled(list(parcels.values()))]))
+        found = parts.total(Call.each([call, Call(len, cells), Call(_Marks.of, cells, size)]))
+        return (None, 0) if found is None else (found[0], int(found[1] - found[2].count))
+    both = parts.tasks(Call.each([call, Call(_parcels, cells, -(-size // len(parts.numbers)))])).values()
+    moved = shuffled([dask.delayed(_parcels_in)(own) for own in both])
+    totals = [dask.delayed(_total_in)(own) for own in both]
+    total, repeats = parts.merge([*totals, *(dask.delayed(_repeats_in)(piece) for piece in moved)])
+    return total, repeats
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,5 +96,13 @@ def _parcels(cells: Integers, width: int) -> Parcels:
     return Piece(pd.DataFrame({"cell": cells}), {}, np.zeros(1, dtype=np.int64)).split(cells // width)
 
 
-def _repeats_in(piece: Piece | None) -> int:
-    return 0 if piece is None else int(piece.frame["cell"].duplicated().sum())
+def _parcels_in(answer: tuple[Any, Parcels] | None) -> Parcels:
+    return {} if answer is None else answer[1]
+
+
+def _total_in(answer: tuple[Any, Parcels] | None) -> tuple[Any, int]:
+    return None if answer is None else answer[0], 0
+
+
+def _repeats_in(piece: Piece | None) -> tuple[None, int]:
+    return None, 0 if piece is None else int(piece.frame["cell"].duplicated().sum())

@@ -29,7 +29,7 @@ from panelcraft.partitioned.lazy import Axis
 from panelcraft.partitioned.merging import Orders, located
 from panelcraft.partitioned.parts import Parts, Source
 from panelcraft.partitioned.pieces import category_orders
-from panelcraft.partitioned.repeats import repeats_between
+from panelcraft.partitioned.repeats import Shared, shared_levels, total_and_repeats
 from panelcraft.partitioned.rows import PartitionedKeys, PartitionedRows
 from panelcraft.partitioned.singletons import without_singletons
 from panelcraft.partitioned.survey import Survey
@@ -51,9 +51,9 @@ def build_partitioned_sample(
         raise needs_memory(f"the varying slope in {varying[0]!r}")
     needs_entities = reads_whole_entities or difference is not None or looks_across_periods(formula.nodes)
     entity = require_keys(keys, "a lag or difference").entity.name if needs_entities else None
-    parts, reading = _laid_out(specification, table, cluster, difference, entity)
+    parts, reading, shared = _laid_out(specification, table, cluster, difference, entity)
 
-    chosen = _Selection.complete(parts, reading)
+    chosen = _Selection.complete(parts, reading, shared)
     if entity is not None and not is_whole(chosen.census.ids[entity]):
         raise InputError(CHANGED)
     if drop_singletons and formula.effects:
@@ -70,8 +70,8 @@ def build_partitioned_sample(
     levels = with_baselines(present, Evaluator(table, None, {}))
     design = formula_design(replace(specification, keys=chosen.periods), levels, difference)
     sample, in_levels = chosen.sample(design)
-    sample = measured(sample, in_levels, lambda name: chosen.census.precision[name].value)
-    return with_cautions(sample, chosen.doubt, keys, chosen.repeats())
+    rounded = measured(sample, in_levels, lambda name: chosen.census.precision[name].value)
+    return with_cautions(rounded, chosen.doubt, keys, chosen.census.repeats)
 
 
 def require_builtin_functions(context: Mapping[str, Any]) -> None:
@@ -92,7 +92,7 @@ def _laid_out(
     cluster: Names | None,
     difference: int | None,
     entity: str | None,
-) -> tuple[Parts, Reading]:
+) -> tuple[Parts, Reading, Shared]:
     formula, keys, weighting = specification.formula, specification.keys, specification.weighting
     effects, clusters = _id_columns(formula.effects), _id_columns(cluster_terms(cluster, table))
     for name in clusters:
@@ -107,8 +107,9 @@ def _laid_out(
     survey = Survey.of(table, ids, names[0])
     size = survey.size + survey.rows * (8 * len(names) - 4 * len(ids))  # the other columns, and the codes
     source = Source(survey.layout(table, entity, effects, clusters), names, size)
-    shared = survey.keys(keys, table) if isinstance(keys, UnreadKeys) else None
-    return Parts.of(source), Reading(formula, weighting, cluster, difference, shared)
+    read_keys = survey.keys(keys, table) if isinstance(keys, UnreadKeys) else None
+    reading = Reading(formula, weighting, cluster, difference, read_keys)
+    return Parts.of(source), reading, shared_levels(survey, source.layout, read_keys)
 
 
 def _id_columns(terms: Iterable[EffectTerm]) -> list[str]:
@@ -126,23 +127,26 @@ class _Selection:
     census: Census
     dropped: Mapping[str, int]
     doubt: str | None  # about the step
+    shared: Shared  # where to look for repeats between partitions
 
     @classmethod
-    def complete(cls, parts: Parts, reading: Reading) -> "_Selection":
+    def complete(cls, parts: Parts, reading: Reading, shared: Shared) -> "_Selection":
         """The rows that have every input."""
         unchecked = Call(reading.prepared, Given.PIECE, Given.NUMBER, None)
         inputs = unchecked.item(0)
-        census, spacing = _counted(parts, unchecked, inputs.attribute("mask.selection"), Call(reading.spacing, inputs))
+        selection = inputs.attribute("mask.selection")
+        census, spacing = _counted(parts, unchecked, selection, shared, Call(reading.spacing, inputs))
         doubt = None
         if spacing is not None and reading.keys is not None and reading.keys.periods is not None:
             doubt = spacing.doubt(reading.keys.periods)
         dropped = {reason: census.dropped[reason] for reason in sorted(census.dropped, key=_REASONS.index)}
         prepared = Call(reading.prepared, Given.PIECE, Given.NUMBER, census.checksums)
         local = prepared.item(0).attribute("mask.selection")
-        return cls(parts.only(census.rows), reading, prepared, local, census, dropped, doubt)._with_rows()
+        return cls(parts.only(census.rows), reading, prepared, local, census, dropped, doubt, shared)._with_rows()
 
     def narrowed(self, local: Call, reason: str) -> "_Selection":
-        census = replace(_counted(self.parts, self.prepared, local)[0], schema=self.census.schema)
+        shared = self.shared if self.census.repeats else {}
+        census = replace(_counted(self.parts, self.prepared, local, shared)[0], schema=self.census.schema)
         count = sum(self.census.rows.values()) - sum(census.rows.values())
         dropped = {**self.dropped, reason: self.dropped.get(reason, 0) + count}
         return replace(
@@ -154,13 +158,6 @@ class _Selection:
             counts = ", ".join(f"{count:,} for '{reason}'" for reason, count in self.dropped.items())
             raise no_rows_left(f"of all partitions, these were dropped: {counts}", self.doubt)
         return self
-
-    def repeats(self) -> int:
-        """The rows beyond the first of each (entity, time) pair."""
-        if self.reading.keys is None or self.reading.keys.unread.time is None:
-            return 0
-        ids = {part.name: self.census.ids[part.name] for part in self.reading.keys.unread.parts}
-        return self.census.repeats + repeats_between(self.parts, self.inputs, self.local, ids)
 
     @property
     def inputs(self) -> Call:
@@ -246,12 +243,15 @@ class PartitionedSample(Sample):
         return replace(sample, columns=replace(sample.columns, rounding=self.columns.rounding), cautions=self.cautions)
 
 
-def _counted(parts: Parts, prepared: Call, selection: Call, beside: Call | None = None) -> tuple[Census, Any]:
+def _counted(
+    parts: Parts, prepared: Call, selection: Call, shared: Shared, beside: Call | None = None
+) -> tuple[Census, Any]:
     """With the total of another call, from the same pass."""
-    both = parts.total(Call.each([Call(Census.of, Given.PIECE, Given.NUMBER, prepared, selection), beside]))
+    call = Call.each([Call(Census.of, Given.PIECE, Given.NUMBER, prepared, selection), beside])
+    both, between = total_and_repeats(parts, call, prepared.item(0), selection, shared)
     if both is None:
         raise InputError(CHANGED)
-    return both[0], both[1]
+    return replace(both[0], repeats=both[0].repeats + between), both[1]
 
 
 def _column(columns: Columns, position: int) -> Any:

@@ -107,7 +107,7 @@ def recipes_for(
 
 def _block_recipes(term: Term, block: Block, levels: Levels) -> list[Recipe]:
     """The levels of the first factor change fastest."""
-    choices: list[list[tuple[str, Node, int | None]]] = []
+    choices: list[Sequence[tuple[str, Node, int | None]]] = []
     for factor in term:
         if factor not in levels:
             choices.append([(factor.label, factor, None)])

@@ -58,9 +58,11 @@ def _lost(regression: Regression, basis: Columns, excluded: Columns, groups: Gro
 
 def _is_fitted_in_one(regression: Regression, equation: Equation, groups: Groups, direction: Floats) -> bool:
     """Among few clusters, an intercept or period effects spread one cluster's instrument over the others."""
-    check = Concentration(regression.data, regression.rows.weights, groups, equation.instrument_basis)
-    (leading,), (is_ahead,) = check.leaders(direction[:, None])
-    return bool(is_ahead) and check.fitted_share(direction, leading) >= _FITTED_EXACTLY
+    check = Concentration(
+        regression.data, regression.rows.weights, groups, equation.instrument_basis, direction[:, None]
+    )
+    (leading,), (is_ahead,) = check.leaders()
+    return bool(is_ahead) and check.fitted_share(0, leading) >= _FITTED_EXACTLY
 
 
 def _refusal(unit: str) -> InputError:

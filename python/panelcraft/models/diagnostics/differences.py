@@ -61,7 +61,10 @@ def compare_differences(
         lag = max(int((by_entity.max() - by_entity.min()).quantile(0.5, interpolation="lower")), 2)
     lag = check_count("lag", lag, 2)
     if lag > (span := int(np.ptp(keys.positions(purpose)))):
-        raise InputError(f"{purpose} needs differences over lag={lag:,} periods, but the sample spans only {span:,}")
+        raise InputError(
+            f"{purpose} needs differences over lag={lag:,} steps, but the sample spans {counted(span, 'step')}; use "
+            "3 or more periods, and a lag= within them"
+        )
     first, long = (build_sample(specification, options.cluster, difference=periods) for periods in (1, lag))
     fits = {
         "first_difference": (first.design, regress(first)),

@@ -12,7 +12,7 @@ from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.formula.lags import lags_outcome, source_dates, steady_state
 from panelcraft.data.panel import require_keys
 from panelcraft.data.sample import Sample, build_sample
-from panelcraft.errors import InputError, check_choice, check_count, listing, warn
+from panelcraft.errors import InputError, check_choice, check_count, counted, listing, warn
 from panelcraft.inference.estimate import Covariance
 from panelcraft.models.base import Model
 from panelcraft.models.dynamic.stored_lags import stored_lags
@@ -170,7 +170,9 @@ def _with_means(sample: Sample, columns: list[int], lags: int) -> Sample:
     keys = require_keys(sample.rows.keys, _NAME)
     time = keys.require_time(_NAME)
     if lags and len(time) - lags <= lags + 1:  # the outcome's means alone would fit the periods that are left
-        raise InputError(f"with lags={lags:,} of the means, too few periods are left of {len(time):,}; use fewer")
+        raise InputError(
+            f"the sample has {counted(len(time), 'period')}, too few for lags={lags:,} of the means; use fewer"
+        )
     means = Means.of(sample, time).values[:, columns]
     if lags:
         positions = keys.require_calendar(_NAME).positions

@@ -26,7 +26,8 @@ def own_instrument_cautions(
     cautions: dict[tuple[Node, ...], str] = {}
     for j in columns:
         recipe, is_regressor = design.recipes[j], j in design.exogenous
-        safe_lags = [((outcome,), _SAFE_LAG), *(((node,), min(lag, _SAFE_LAG)) for node, lag in first_lags.items())]
+        safe_lags: list[tuple[tuple[Node, ...], int]] = [((outcome,), _SAFE_LAG)]
+        safe_lags += [((node,), min(lag, _SAFE_LAG)) for node, lag in first_lags.items()]
         if is_regressor:
             safe_lags += [(term, _SAFE_LAG) for term in design.formula.endogenous]
         for variable, safe in safe_lags:
@@ -40,11 +41,11 @@ def own_instrument_cautions(
                 f"{_evidence(recipe.term, stored)}. That biases the estimates; {way_out}."
             )
             break
-    for variable, first in first_lags.items():
-        lag = _nearest_lag((variable,), (outcome,), stored)
+    for node, first in first_lags.items():
+        lag = _nearest_lag((node,), (outcome,), stored)
         if lag is not None and first + lag < _SAFE_LAG:
-            cautions[(variable,)] = (
-                f"Lag {first} of {variable.label!r} holds the differenced error{_evidence((variable,), stored)}. That "
+            cautions[(node,)] = (
+                f"Lag {first} of {node.label!r} holds the differenced error{_evidence((node,), stored)}. That "
                 f"biases the estimates; start its lags in gmm= at {_SAFE_LAG - lag}."
             )
     return list(cautions.values())

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from panelcraft.arrays import Floats
+from panelcraft.arrays import Codes, Floats
 from panelcraft.data.formula.evaluate import Evaluator
 from panelcraft.data.formula.lags import shifted, source_dates
 from panelcraft.data.formula.tree import Node
@@ -32,7 +32,10 @@ def stored_lags(specification: Specification, terms: Iterable[Node], variables: 
     names = dict.fromkeys(name for term in terms for name in source_dates(term))
     columns = {name: evaluator.value(Node.column(name)) for name in names}
     count = specification.table.rows
-    earlier = [np.arange(count), *(keys.lagged_rows(lag, "lags") for lag in range(1, _DEEPEST_LAG + 1))]
+    earlier: list[Codes] = [
+        np.arange(count, dtype=np.int32),
+        *(keys.lagged_rows(lag, "lags") for lag in range(1, _DEEPEST_LAG + 1)),
+    ]
     screened = np.random.default_rng(0).integers(count, size=_SCREENED_ROWS)
     found: dict[str, StoredLag] = {}
     for variable in variables:

@@ -42,7 +42,7 @@ def usable_units(
     if np.sum(~failed) < fewest:
         way_out = f"use fewer regressors or lags ({by_reason(reasons)})"
         if len(entity) < fewest:
-            way_out = "add units"
+            way_out = f"add units ({by_reason(reasons)})" if reasons else "add units"
         raise InputError(
             f"{purpose} needs {fewest} units with a regression of their own, and has {np.sum(~failed)}; {way_out}"
         )
