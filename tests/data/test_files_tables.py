@@ -152,6 +152,11 @@ def test_a_spreadsheet_leaves_the_point_in_flagged_numbers(read):
     assert read(content, "geo", wide="rate").frame.rate.tolist() == [21.5, 60.25, 1234, 0.5]
 
 
+@pytest.mark.parametrize("header", [None, 3])
+def test_a_bulk_download_below_a_title(read, header):
+    assert read("Rates, by country\n\n" + YEARS, "geo", wide="rate", header=header).frame.rate.tolist() == RATES
+
+
 def test_the_packed_column_can_be_the_entity(read):
     assert read(YEARS, "freq,unit,item,geo\\TIME_PERIOD", wide="rate").frame.rate.tolist() == RATES
 

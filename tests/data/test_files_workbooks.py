@@ -130,7 +130,15 @@ def test_one_row_of_numbers_is_data_too(read):
 
 
 def test_the_packed_ids_of_eurostat(read):
-    rows = [["unit,geo\\TIME_PERIOD", 2001, 2002], ["PC,AA", 1.5, "2.5 b"], ["PC,NA", ": c", 4.5], [], ["Source: a"]]
+    rows = [
+        ["Rates"],
+        [],
+        ["unit,geo\\TIME_PERIOD", 2001, 2002],
+        ["PC,AA", 1.5, "2.5 b"],
+        ["PC,NA", ": c", 4.5],
+        [],
+        ["Source: a"],
+    ]
     with pytest.warns(pc.PanelcraftWarning, match="Eurostat's flags"):
         frame = read(workbook(Data=rows), "geo", wide="rate").frame
     assert frame.values.tolist() == [["PC", "AA", 2001, 1.5], ["PC", "AA", 2002, 2.5], ["PC", "NA", 2002, 4.5]]

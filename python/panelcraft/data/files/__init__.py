@@ -54,6 +54,8 @@ def read(  # type: ignore[misc]
 
     Parameters
     ----------
+    path
+        The file, or a folder of Parquet files.
     entity, time, step
         As in `Panel`. With `wide`, `time` names the new column.
     wide
@@ -78,6 +80,11 @@ def read(  # type: ignore[misc]
         200103 are "ym", and quarters such as 2001.1 are "yq".
     value_labels
         Whether a Stata or SPSS variable whose values all have labels becomes a categorical.
+
+    Returns
+    -------
+    Panel or pandas.DataFrame
+        A Panel if `entity` is given.
 
     Examples
     --------

@@ -1,15 +1,18 @@
 """Eurostat's tables: several ids packed into the first column, and letters that flag the values."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import Any, NamedTuple
 
 from panelcraft.data.files.numbers import SURE_POINT
 from panelcraft.data.files.options import Options
 from panelcraft.data.spelling import folded
 
-_PACKED_NAME = r"(?P<name>(?P<ids>\w+(?:,\w+)*)\\(?i:time(?:_period)?|geo)) *"
-_PACKED = re.compile(rf'\n*"?{_PACKED_NAME}"?(?P<delimiter>[\t;,])'.encode())
+_PACKED_NAME = r"(?P<name>(?P<ids>\w+(?:,\w+)*)\\(?i:time(?:[_ ]period)?|geo)) *"
+_TITLE_BYTES = 4096
+_TITLE_ROWS = 20
+_PACKED = re.compile(rf'(?m)^"?{_PACKED_NAME}"?(?P<delimiter>[\t;,])'.encode())
 _FLAGS = r"(?:[bcdefinprsuz]{1,4}(?:\|?@[CN])?|@[CN])"
 _FLAGGED = re.compile(rf"(?P<number>-?[0-9][0-9.,]*)(?: +{_FLAGS}| *\({_FLAGS}\))|: *\(?[a-zCN@|]{{1,6}}\)?")
 _FLAGGED_POINT = re.compile(rb"(?<=[0-9])\.(?=[0-9]+ +[a-z@])")
@@ -37,18 +40,21 @@ def _keeps_packed(name: str, ids: str, options: Options) -> bool:
     return name in options.ids or set(options.ids).isdisjoint(ids.split(","))
 
 
-def unpack_ids(rows: list[list[Any]], options: Options) -> None:
-    """Give each id a column, if these rows of a worksheet are a bulk download."""
-    header = re.fullmatch(_PACKED_NAME, str(rows[0][0])) if rows else None
-    if header is None or options.names is not None or options.header not in (None, 1):
+def unpack_ids(rows: Mapping[int, list[Any]], options: Options) -> None:
+    """Give each id a column, if these numbered rows of a worksheet are a bulk download."""
+    matches = ((number, re.fullmatch(_PACKED_NAME, str(rows[number][0]))) for number in islice(rows, _TITLE_ROWS))
+    top, header = next(((number, match) for number, match in matches if match), (0, None))
+    if header is None or options.names is not None or options.header not in (None, top):
         return
     keeps_packed = _keeps_packed(header["name"], header["ids"], options)
-    count = len(header["ids"].split(","))
-    for row in rows:
-        ids: list[Any] = (header["ids"] if row is rows[0] else str(row[0] or "")).split(",")
-        if len(ids) != count:  # such as a note
-            ids = [row[0], *[None] * (count - 1)]
-        row[:1] = [row[0], *ids] if keeps_packed else ids
+    names = header["ids"].split(",")
+    for number, row in rows.items():
+        ids: list[Any] = names if number == top else str(row[0] or "").split(",")
+        if number < top or len(ids) != len(names):  # a title or a note
+            padding = len(names) if keeps_packed else len(names) - 1
+            row[1:1] = [None] * padding
+        else:
+            row[:1] = [row[0], *ids] if keeps_packed else ids
 
 
 class BulkTable(NamedTuple):
@@ -59,11 +65,14 @@ class BulkTable(NamedTuple):
 
 def bulk_table(content: bytes, options: Options) -> BulkTable | None:
     """None for any file but a bulk download."""
-    header = _PACKED.match(content)
-    if header is None or options.names is not None or options.header not in (None, 1):
+    header = _PACKED.search(content, 0, _TITLE_BYTES)
+    if header is None or options.names is not None:
+        return None
+    titles = content[: header.start()]
+    if options.header not in (None, titles.count(b"\n") + 1):
         return None
     delimiter = header["delimiter"]
-    is_quoted = header[0].lstrip().startswith(b'"')
+    is_quoted = header[0].startswith(b'"')
     if options.delimiter not in (None, delimiter.decode()) or (delimiter == b"," and not is_quoted):
         return None
     keeps_packed = _keeps_packed(header["name"].decode(), header["ids"].decode(), options)
@@ -77,7 +86,7 @@ def bulk_table(content: bytes, options: Options) -> BulkTable | None:
     has_points = delimiter == b"\t" or _FLAGGED_POINT.search(body) is not None
     if delimiter == b";":
         body = _FLAGGED_POINT.sub(SURE_POINT.encode(), body)
-    lines = [b"\n" * header[0].count(b"\n") + split(header["ids"], header["name"]) + names]
+    lines = [titles + split(header["ids"], header["name"]) + names]
     first_field = re.compile(rb'("[^"]*"|[^%s]*)%s' % (delimiter, delimiter))
     flag = re.compile(rb'(?:(?<=[0-9]) |(?<=:)) *[a-zCN@|]{1,6}(?= *"?(?:%s|$))' % delimiter)
     for line in body.split(b"\n"):

@@ -50,7 +50,7 @@ def read_workbook(content: bytes, options: Options) -> pd.DataFrame:
         sheet, passed_over = _choose_sheet(book, options)
         grid = _grid(book.rows(sheet))
         _fill_merged(grid, book.merged(sheet))
-    unpack_ids(list(grid.values()), options)
+    unpack_ids(grid, options)
     others = f"the workbook also has data in {listing(passed_over, _LISTED)}; name a sheet with sheet= (--sheet)"
     try:
         frame = _table(grid, options)
