@@ -33,15 +33,6 @@ PLACES = [
 ]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "data").write_bytes(content)
-        return pc.read(tmp_path / "data", **options)
-
-    return read
-
-
 def table(names, encoding):
     return ("id,x\n" + "".join(f"{name},1.5\n" for name in names.split())).encode(encoding)
 

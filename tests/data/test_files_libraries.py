@@ -24,15 +24,6 @@ HEAD, TAIL = b"id,x\n1,1.5\n", b"2,2.5\n3,3.5\n"
 FAR_DATES = [datetime.datetime(1500, 1, 1), datetime.datetime(2001, 1, 1), datetime.datetime(9999, 12, 31)]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "data").write_bytes(content)
-        return pc.read(tmp_path / "data", **options)
-
-    return read
-
-
 def saved(write, *before, **options):
     write(*before, target := io.BytesIO(), **options)
     return target.getvalue()

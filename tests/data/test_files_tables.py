@@ -19,15 +19,6 @@ YEARS = EUROSTAT.format(2001, 2002, 2003)
 RATES = [21.5, 23.125, 60.25, -63.125, 40.375, 0]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, *ids, **options):
-        (tmp_path / "data").write_bytes(content.encode() if isinstance(content, str) else content)
-        return pc.read(tmp_path / "data", *ids, **options)
-
-    return read
-
-
 def stacked():
     """In the OECD's layout, shuffled, with some rows absent."""
     rng = np.random.default_rng(0)

@@ -14,15 +14,6 @@ import panelcraft as pc
 TABLE = [["id", "t", "y"], ["a", 1, 1.5], ["a", 2, 2.5], ["b", 1, 3.5], ["b", 2, 4.5]]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, *ids, **options):
-        (tmp_path / "data").write_bytes(content)
-        return pc.read(tmp_path / "data", *ids, **options)
-
-    return read
-
-
 def workbook(hidden=(), iso_dates=False, **sheets):
     book = openpyxl.Workbook(iso_dates=iso_dates)
     book.remove(book.active)

@@ -70,7 +70,7 @@ def _codes(frame: pd.DataFrame, names: Sequence[str]) -> Integers:
 
 
 def _first_of(codes: Integers) -> Integers:
-    return np.unique(codes, return_index=True)[1].astype(np.int64)
+    return np.asarray(np.unique(codes, return_index=True)[1], dtype=np.int64)
 
 
 def _is_constant_within(column: "pd.Series[Any]", codes: Integers) -> bool:
