@@ -66,11 +66,11 @@ def parting_columns(frame: pd.DataFrame, keys: Sequence[str], others: Sequence[s
 
 def _codes(frame: pd.DataFrame, names: Sequence[str]) -> Integers:
     """Of each row's combination, numbered in the order of first appearance."""
-    return frame.groupby(list(names), sort=False, observed=True, dropna=False).ngroup().to_numpy(np.int64)
+    return np.asarray(frame.groupby(list(names), sort=False, observed=True, dropna=False).ngroup(), dtype=np.int64)
 
 
 def _first_of(codes: Integers) -> Integers:
-    return np.asarray(np.unique(codes, return_index=True)[1], dtype=np.int64)
+    return np.unique(codes, return_index=True)[1]
 
 
 def _is_constant_within(column: "pd.Series[Any]", codes: Integers) -> bool:
