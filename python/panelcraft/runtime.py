@@ -4,9 +4,10 @@ import os
 
 from panelcraft import _core
 from panelcraft.cgroups import cpu_quota
-from panelcraft.errors import check_count, warn
+from panelcraft.errors import InputError, check_count, warn
 
 __version__ = "0.1.0"
+_MOST_THREADS = 10_000
 
 
 def set_threads(count: int | None = None) -> int:
@@ -15,8 +16,10 @@ def set_threads(count: int | None = None) -> int:
     `None` restores the default: `PANELCRAFT_THREADS` if set, otherwise the least of the processors that this process
     may use, its container's CPU quota and `OMP_NUM_THREADS`. Results do not depend on the number.
     """
+    if count is not None and check_count("the thread count", count, 1) > _MOST_THREADS:
+        raise InputError(f"the thread count {count:,} is over the limit of {_MOST_THREADS:,}; use the number of cores")
     previous = _core.threads()
-    _core.set_threads(_default_threads() if count is None else check_count("the thread count", count, 1))
+    _core.set_threads(_default_threads() if count is None else int(count))
     return previous
 
 
@@ -35,7 +38,7 @@ def _default_threads() -> int:
     if requested := os.environ.get("PANELCRAFT_THREADS", "").strip():
         if count := _positive_count(requested):
             return count
-        warn(f"PANELCRAFT_THREADS={requested!r} is not a positive whole number and is ignored")
+        warn(f"PANELCRAFT_THREADS={requested!r} is not a positive whole number up to {_MOST_THREADS:,} and is ignored")
     processors = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     # OpenMP takes a list, whose first entry is for the outermost level.
     openmp = _positive_count(os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip())
@@ -43,7 +46,7 @@ def _default_threads() -> int:
 
 
 def _positive_count(text: str) -> int | None:
-    if text.isdecimal() and len(text) <= 10 and 0 < int(text) < 2**31:
+    if text.isdecimal() and len(text) <= 10 and 0 < int(text) <= _MOST_THREADS:
         return int(text)
     return None
 

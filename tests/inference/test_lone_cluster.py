@@ -32,6 +32,7 @@ MODELS = {
     "random": lambda f: pc.RandomEffects("y ~ d + x", panel(f)),
     "differences": lambda f: pc.FirstDifference("y ~ d + x", panel(f)),
     "2sls": lambda f: pc.TwoSLS("y ~ d | id + t | e ~ z", f),
+    "system": lambda f: pc.System({"y": "y ~ d + x", "e": "e ~ z"}, f, method="sur"),
 }
 
 
@@ -46,6 +47,18 @@ def test_one_treated_cluster_is_warned_of(model, units):
 @pytest.mark.parametrize("model", MODELS)
 def test_several_treated_clusters_are_not(model):
     assert "rests on" not in str(MODELS[model](policy(treated=(3, 11, 24))).fit(cluster="id"))
+
+
+@pytest.mark.filterwarnings("ignore:The weight matrix is singular")
+@pytest.mark.parametrize("options", [{}, {"system": True}, {"time_effects": True}])
+def test_dynamic_gmm_clusters_by_unit_and_warns_likewise(options):
+    def fit(**design):
+        data = panel(policy(**design))
+        return pc.DynamicGMM("y ~ lag(y) + d + x", data, gmm={"y": (2, 3)}, collapse=True, **options).fit()
+
+    with pytest.warns(pc.PanelcraftWarning, match=ONE):
+        assert "rests on one cluster" in " ".join(str(fit()).split())
+    assert "rests on" not in str(fit(treated=(3, 11, 24)))
 
 
 def test_one_untreated_cluster_is_as_bad():

@@ -52,7 +52,7 @@ def test_each_disconnected_part_has_a_redundant_level(name):
 @every_fit
 def test_nested_effects_are_not_charged_to_the_clusters(name):
     if name == "Lasso":
-        with pytest.raises(pc.InputError):
+        with pytest.raises(pc.InputError, match="post_lasso"):
             FITS[name]("unit", simulate(24, 8, 0.0)).with_cov(cluster="unit")
         return
     result = FITS[name]("unit", pc.Panel(simulate(24, 8, 0.0), "unit", "year")).with_cov(cluster="unit")

@@ -83,7 +83,8 @@ class RowMask:
         present = np.zeros(self._rows + 1, dtype=bool)  # the last entry answers for -1
         present[slice(-1) if self.selection is None else self.selection] = True
         partners = earlier if self.selection is None else earlier[self.selection]
-        self._drop(~present[partners], "no earlier period", f"rows without one {counted(periods, 'step')} before them")
+        unpaired = f"rows without one {counted(periods, 'step')} before them"
+        self._drop(~present[partners], "no earlier period", f"{unpaired} (lag={periods})" if periods > 1 else unpaired)
 
     def drop_singletons(self, effects: Sequence[Groups], frequency: Floats | None) -> None:
         groupings = [

@@ -7,6 +7,8 @@ from panelcraft.arrays import Floats
 from panelcraft.data.panel import Panel
 from panelcraft.errors import InputError, check_count, check_flag, check_number
 
+_MOST_VALUES = 10**9
+
 
 def simulate_control_function(
     units: int = 30,
@@ -38,9 +40,7 @@ def simulate_control_function(
     instrument_root, error_root
         The first autocorrelation of the instruments, and of all errors. At 1 they are random walks.
     """
-    for name, count in {"units": units, "periods": periods, "endogenous": endogenous, "relevant": relevant}.items():
-        check_count(name, count, 1)
-    check_count("candidates", candidates, relevant)
+    _check_sizes(units, periods, endogenous, candidates, relevant)
     check_number("strength", strength, may_be_zero=True)
     check_flag("heteroskedastic", heteroskedastic)
     check_flag("common", common)
@@ -76,3 +76,16 @@ def simulate_control_function(
     return Panel(pd.DataFrame(columns), "unit", "time"), {
         j: [names[k] for k in np.flatnonzero(row)] for j, row in enumerate(is_relevant)
     }
+
+
+def _check_sizes(units: int, periods: int, endogenous: int, candidates: int, relevant: int) -> None:
+    given = {"units": units, "periods": periods, "endogenous": endogenous, "candidates": candidates}
+    sizes = {name: check_count(name, count, 1) for name, count in given.items()}
+    if check_count("relevant", relevant, 1) > candidates:
+        raise InputError(f"relevant={relevant:,} is more than candidates={candidates:,}, from which they are drawn")
+    units, periods, endogenous, candidates = sizes.values()
+    # The frame, the first-stage slopes, and the covariance of the first-stage errors.
+    values = units * periods * (4 + endogenous + candidates) + units * candidates * endogenous + endogenous**2
+    if values > _MOST_VALUES:
+        asked = ", ".join(f"{name}={count:,}" for name, count in sizes.items())
+        raise InputError(f"{asked} would take {values:,} numbers, over the limit of {_MOST_VALUES:,}; ask for fewer")

@@ -12,6 +12,7 @@ from panelcraft.arrays import Codes, Floats, Integers
 from panelcraft.data.columns import Columns
 from panelcraft.data.groups import Groups
 from panelcraft.errors import ConvergenceError, IdentificationError, counted
+from panelcraft.numerics.patience import patiently
 from panelcraft.numerics.rounding import without_rounding
 from panelcraft.numerics.stepwise import BLOCK, product, spectral_norm
 from panelcraft.numerics.transform import Factor
@@ -108,7 +109,7 @@ def inverse_root(scores: Floats) -> Floats:
     triangle = Columns.of(scores).triangle()
     if len(triangle) > BLOCK and (root := _root_in_steps(triangle)) is not None:
         return root
-    _, values, vectors = np.linalg.svd(triangle)
+    _, values, vectors = patiently(np.linalg.svd, triangle)
     kept = values > _SINGULAR * values[0]
     return np.asarray(vectors[kept] / values[kept, None])
 

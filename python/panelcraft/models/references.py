@@ -9,20 +9,25 @@ from dataclasses import replace
 
 from panelcraft.data.design import Design
 from panelcraft.data.formula.encoding import names_baseline
+from panelcraft.data.panel import require_keys
 from panelcraft.data.sample import Sample
 from panelcraft.errors import listing, warn
 from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.transform import Factor, absorb, within_transform
 
 
-def with_references(sample: Sample, within_entities: bool = False) -> Sample:
+def with_references(sample: Sample, within_entities: bool = False, within_periods: bool = False) -> Sample:
     """Without the redundant columns of named baselines. `within_entities` is for estimators that give each entity an
-    intercept, or difference it away."""
+    intercept, or difference it away, and `within_periods` for those that add period effects."""
     design = sample.design
     if not any(recipe.baselines for recipe in design.recipes):
         return sample
-    if within_entities:
-        factor = absorb(sample.columns, Effects.dummies([sample.rows.entity("this estimator")], sample.rows.weights))
+    if within_entities or within_periods:
+        keys = require_keys(sample.rows.keys, "this estimator")
+        groupings = [keys.entity] if within_entities else []
+        if within_periods:
+            groupings.append(keys.require_time("this estimator"))
+        factor = absorb(sample.columns, Effects.dummies(groupings, sample.rows.weights))
     else:
         factor = within_transform(sample, may_borrow=True)
     redundant = redundant_references(factor, design, design.exogenous)

@@ -38,6 +38,8 @@ from panelcraft.models.control.checks import (
     selection_notes,
 )
 from panelcraft.models.lasso.rule import Rule
+from panelcraft.models.own_instruments import formula_cautions
+from panelcraft.models.references import with_references
 from panelcraft.models.term_lookup import TermLookup
 from panelcraft.numerics.control import ControlModel, ControlOptions, ControlPanel, Instruments, Strength
 from panelcraft.numerics.effects import Effects
@@ -178,11 +180,11 @@ class ControlFunction(Model):
         shifts = [] if self._options.method == "series" else [self._options.lag]
         if self._options.is_pooled:
             shifts.append(1)
-        sample = build_sample(self._specification, cluster, shifts=shifts)
+        sample = with_references(build_sample(self._specification, cluster, shifts=shifts), within_entities=True)
         span = int(np.ptp(require_keys(sample.rows.keys, _NAME).require_calendar(_NAME).positions))
         if self._options.method != "series" and self._options.lag > max(span, 1):
             raise InputError(f"lag={self._options.lag:,} is more than the {span:,} steps that the sample spans; use 1")
-        cautions = [*sample.cautions]
+        cautions = [*sample.cautions, *formula_cautions(sample.design.formula, sample.design.context)]
         design, unusable = sample.design, dict[Hashable, str]()
         too_short = sample.rows.entity(_NAME).counts < _FEWEST_ROWS * (1 if self._options.correction == "none" else 2)
         problems, model = 2 * too_short, None

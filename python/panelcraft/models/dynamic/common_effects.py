@@ -17,6 +17,7 @@ from panelcraft.inference.estimate import Covariance
 from panelcraft.models.base import Model
 from panelcraft.models.dynamic.stored_lags import stored_lags
 from panelcraft.models.dynamic.units import residual_fields, usable_units
+from panelcraft.models.references import with_references
 from panelcraft.numerics.decomposition import Means
 from panelcraft.numerics.rounding import require_digits
 from panelcraft.numerics.units import UnitFits
@@ -87,6 +88,7 @@ class CommonCorrelatedEffects(Model):
 
     def fit(self) -> UnitRegressionsResult:
         sample = build_sample(self._specification, shifts=(1,) if self._lags else ())
+        sample = with_references(sample, sample.design.has_intercept)
         design, keys = sample.design, require_keys(sample.rows.keys, _NAME)
         keys.require_unique(_NAME)
         if not (slopes := [j for j in design.regressors if design.recipes[j].parts]):

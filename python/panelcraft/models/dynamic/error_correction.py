@@ -153,7 +153,10 @@ class PooledMeanGroup(Model):
         check_choice("method", method, _TITLES)
         if not isinstance(lags, tuple | list) or len(lags) != 2:
             raise InputError(f"lags must be the ARDL orders (p, q), such as (1, 1), not {lags!r}")
-        self._method, self._orders = method, (check_count("p", lags[0], 1), check_count("q", lags[1], 0))
+        self._method, self._orders = (
+            method,
+            (check_count("p in lags", lags[0], 1), check_count("q in lags", lags[1], 0)),
+        )
         if max(lags) > _MOST_LAGS:
             raise InputError(f"lags={tuple(lags)} is too long; each ARDL order can be at most {_MOST_LAGS}")
         parsed = self._specification.formula

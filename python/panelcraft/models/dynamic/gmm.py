@@ -32,14 +32,17 @@ from panelcraft.errors import (
 from panelcraft.inference.clustered import require_several
 from panelcraft.inference.dynamic import DynamicModel, Moments
 from panelcraft.inference.estimate import Covariance
-from panelcraft.inference.regression import ImposedSlopes
+from panelcraft.inference.lone_cluster import check_lone_cluster
+from panelcraft.inference.regression import ImposedSlopes, Regression
 from panelcraft.models.base import Model
 from panelcraft.models.dynamic.gmm_cautions import own_instrument_cautions
 from panelcraft.models.dynamic.gmm_regressors import MOST_INSTRUMENTS, Regressors
 from panelcraft.models.dynamic.gmm_tests import autocorrelation_tests, overidentification_tests, subset_tests
 from panelcraft.models.dynamic.stored_lags import StoredLag, stored_lags
+from panelcraft.models.references import with_references
+from panelcraft.numerics.least_squares import least_squares
 from panelcraft.numerics.stepwise import product
-from panelcraft.numerics.transform import within_transform
+from panelcraft.numerics.transform import Transformed, within_transform
 from panelcraft.report.document import Fact
 from panelcraft.results.base import Dropped
 from panelcraft.results.dynamic import DynamicResult, SteadyState
@@ -145,6 +148,7 @@ class DynamicGMM(Model):
             ("robust", "uncorrected")[: 1 if self._steps == 1 else 2],
         )
         sample = self._usable(build_sample(self._specification, cluster, shifts=(1,)))
+        sample = with_references(sample, not self._is_system, self._has_time_effects)
         keys, design = require_keys(sample.rows.keys, _NAME), sample.design
         self._require_instrumented_lags(design)
         regressors = Regressors.of(sample, self._is_system, self._is_orthogonal, self._has_time_effects)
@@ -198,6 +202,8 @@ class DynamicGMM(Model):
             SampleEffect(EffectTerm((Node.column(groups.name),)), groups, Columns((), len(sample.rows)))
             for groups in groupings
         )
+        within = within_transform(replace(own, effects=effects))
+        notes += _lone_cluster_cautions(own, within, cluster)
         return DynamicResult(
             nobs=nobs,
             df_resid=nobs - len(names),
@@ -218,7 +224,7 @@ class DynamicGMM(Model):
             _notes=(*sample.cautions, *notes),
             _design=own.design,
             _held=ImposedSlopes.of(
-                within_transform(replace(own, effects=effects)),
+                within,
                 sample.rows,
                 step.params[[names.index(name) for name in own.design.names[:-1]]],
             ),
@@ -374,6 +380,16 @@ def _steady_state(
         if recipe.parts and share:
             sums.setdefault(variable, np.zeros(size))[position] = share
     return SteadyState(own, sums.pop(outcome), {variable.label: row for variable, row in sums.items()})
+
+
+def _lone_cluster_cautions(sample: Sample, within: Transformed, cluster: str | None) -> tuple[str, ...]:
+    """A coefficient that rests on one cluster in the within regression does so in the moments too."""
+    design = sample.design
+    if not (slopes := within.independent(design.regressors)):
+        return ()
+    regression = Regression(within, sample.rows, least_squares(within, slopes, design.outcome))
+    clusters = sample.rows.entity(_NAME) if cluster is None else sample.rows.clusters(cluster)[0]
+    return check_lone_cluster(regression, clusters, [design.names[j] for j in slopes])()
 
 
 def _by_unit(sample: Sample, cluster: str) -> Groups:

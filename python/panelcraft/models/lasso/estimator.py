@@ -31,6 +31,7 @@ from panelcraft.inference.regression import ImposedSlopes
 from panelcraft.models.base import Model
 from panelcraft.models.lasso.path import path_of
 from panelcraft.models.lasso.rule import Rule
+from panelcraft.models.references import with_references
 from panelcraft.models.term_lookup import TermLookup
 from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.transform import absorb, within_transform
@@ -123,7 +124,7 @@ class Lasso(Model):
         self._refits, self._standardizes = refit, standardize
 
     def fit(self) -> LassoResult:
-        sample = build_sample(self._specification, self._fold_column)
+        sample = with_references(build_sample(self._specification, self._fold_column))
         design, problem = sample.design, self._problem(sample, [])
         folds, notes = self._folds(sample, None)
         (found,) = _core.fit_lasso(problem.core, self._rule.core, None, folds)
@@ -172,7 +173,7 @@ class Lasso(Model):
 
         `ratio` is the last over the first: by default 1e-4, or 1e-2 with more columns than rows.
         """
-        sample = build_sample(self._specification)
+        sample = with_references(build_sample(self._specification))
         problem, names = self._problem(sample, []), sample.design.names[:-1]
         return path_of(
             problem.core, names, problem.order, len(sample.rows) < len(names), self._rule, n_penalties, ratio, penalties
@@ -198,6 +199,7 @@ class Lasso(Model):
             self._specification.table.require(by)
         specification = self._specification.with_formula(instruments=tuple((Node.column(name),) for name in further))
         sample = build_sample(specification, [name for name in (by, self._fold_column) if name is not None] or None)
+        sample = with_references(sample)
         design, groups = sample.design, None if by is None else sample.rows.clusters(by)[0]
         problem = self._problem(sample, design.instruments)
         fits = _core.fit_lasso(

@@ -28,6 +28,7 @@ from panelcraft.inference.joint import Joint
 from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.regression import Regression
 from panelcraft.models.base import Estimator, dropped_columns
+from panelcraft.models.references import idle_reference_cautions, redundant_references
 from panelcraft.models.systems.fiml import fiml
 from panelcraft.models.systems.identification import Identification
 from panelcraft.models.systems.methods import Problem, SystemFit, indirect_least_squares
@@ -124,18 +125,25 @@ class System(Estimator[SystemResult]):
     def _sample(self, cluster: Names | None) -> Sample:
         return build_sample(self._specification, cluster, design_of=self._written.design)
 
-    def _prepare(self, sample: Sample, is_instrumented: bool) -> tuple[Transformed, Layout, Identification]:
+    def _prepare(self, sample: Sample, is_instrumented: bool) -> tuple[Transformed, Layout, list[str], Identification]:
         data, layout = within_transform(sample), self._written.layout(sample.design)
         if layout.doubtful and is_instrumented:
             raise InputError(
                 f"{listing(sample.design.names[j] for j in layout.doubtful)} depends on a left-hand side, so it cannot "
                 "be assumed exogenous; list the exogenous variables with instruments="
             )
-        return data, layout, Identification.of(sample, data, layout)
+        regressors, cautions = {}, []
+        for name, wanted in layout.regressors.items():
+            redundant = redundant_references(data, sample.design, wanted)
+            regressors[name] = [j for j in wanted if j not in redundant]
+            cautions += idle_reference_cautions(sample.design, wanted, redundant)
+        unused = set().union(*layout.regressors.values()).difference(*regressors.values())
+        layout = replace(layout, regressors=regressors, endogenous=[j for j in layout.endogenous if j not in unused])
+        return data, layout, cautions, Identification.of(sample, data, layout)
 
     def _fit(self, sample: Sample, options: CovarianceOptions) -> SystemResult:
         is_instrumented = self._method not in _WITHOUT_INSTRUMENTS
-        data, layout, identification = self._prepare(sample, is_instrumented)
+        data, layout, cautions, identification = self._prepare(sample, is_instrumented)
         structure, names, nobs = identification.structure, sample.design.names, sample.rows.nobs
         if is_instrumented:
             self._check_method(identification, names, nobs - data.rank)
@@ -177,19 +185,20 @@ class System(Estimator[SystemResult]):
             dropped |= dropped_columns(
                 data, [f"{name}:{term}" for term in names], wanted, kept, "absorbed by the effects"
             )
+        terms = tuple(
+            f"{name}:{names[j]}" for name, kept in zip(kappas, structure.regressors, strict=True) for j in kept
+        )
         return SystemResult(
             nobs=nobs,
             df_resid=joint.df_resid,
             iterations=fit.iterations,
             loglik=loglik,
             _title=_TITLES[self._method] + ", iterated" * self._iterate,
-            _names=tuple(
-                f"{name}:{names[j]}" for name, kept in zip(kappas, structure.regressors, strict=True) for j in kept
-            ),
+            _names=terms,
             _params=fit.params,
-            _covariance=covariance_of(joint, options),
+            _covariance=covariance_of(joint, options, terms),
             _dropped=Dropped(dict(sample.dropped_rows), dropped),
-            _notes=self._effects_note(data.rank / nobs, options),
+            _notes=(*dict.fromkeys(cautions), *self._effects_note(data.rank / nobs, options)),
             _held=SystemRows(regressions, joint),
             _designs={
                 name: replace(sample.design, formula=formula, exogenous=layout.regressors[name])

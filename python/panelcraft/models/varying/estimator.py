@@ -71,6 +71,7 @@ class VaryingCoefficients(Estimator[VaryingResult]):
         self._method = next(iter(methods)) if method is None else method
         if not isinstance(self._method, str) or self._method not in methods:
             raise InputError(f"method={method!r} is not known for by={self._by!r}; choose from {listing(methods)}")
+        self._has_entity_intercepts = self._specification.formula.intercept and self._by == "entity"
 
     def _fit(self, sample: Sample, options: CovarianceOptions) -> VaryingResult:
         chosen = estimable(sample, self._method in ("separate", "swamy"))
