@@ -29,7 +29,10 @@ Vector rough_centres(const Columns& x) {
 }  // namespace
 
 Absorber::Absorber(std::vector<Effect> effects, const double* weights)
-    : components_(components_of(effects)), weights_(weights) {
+    : Absorber(std::move(effects), weights, nullptr) {}
+
+Absorber::Absorber(std::vector<Effect> effects, const double* weights, const Absorber* earlier)
+    : given_(effects), components_(components_of(effects)), weights_(weights) {
   if (effects.empty()) return;
   std::vector<Index> offsets{0}, order(effects.size());
   for (const Effect& effect : effects) {
@@ -40,15 +43,46 @@ Absorber::Absorber(std::vector<Effect> effects, const double* weights)
   std::iota(order.begin(), order.end(), 0);
   std::stable_sort(order.begin(), order.end(),
                    [&](Index a, Index b) { return effects[a].columns() > effects[b].columns(); });
-  for (const Index e : order) effects_.push_back(effects[e]), offsets_.push_back(offsets[e]);
+  for (const Index e : order) {
+    effects_.push_back(effects[e]);
+    offsets_.push_back(offsets[e]);
+  }
 
-  rows_.emplace(effects_[0], components_of({effects_.begin() + 1, effects_.end()}), weights);
+  rows_.emplace(effects_[0], components_of({effects_.begin() + 1, effects_.end()}), weights,
+                earlier ? &*earlier->rows_ : nullptr);
   if (effects_.size() == 1) return;
-  system_.emplace(Reduction::of(*rows_),
-                  effects_.size() == 2 && effects_[0].is_plain() && effects_[1].is_plain());
+  if (earlier) {
+    connected_ = earlier->connected_;
+    system_.emplace(Reduction::of(*rows_), *earlier->system_);
+  } else {
+    system_.emplace(Reduction::of(*rows_),
+                    effects_.size() == 2 && effects_[0].is_plain() && effects_[1].is_plain());
+  }
 }
 
-Absorbed Absorber::solve(const Columns& x, int max_iterations) {
+std::unique_ptr<Absorber> Absorber::reweighted(const double* weights,
+                                               const std::vector<const double*>& slopes) const {
+  std::vector<Effect> effects = given_;
+  auto next = slopes.begin();
+  for (Effect& effect : effects) {
+    for (const double*& values : effect.basis) {
+      if (!values) continue;
+      require(next != slopes.end() && *next, "new weights need each slope made orthogonal under them");
+      values = *next++;
+    }
+  }
+  require(next == slopes.end(), "there are more slopes than the effects have");
+  const std::lock_guard turn(turn_);
+  return std::unique_ptr<Absorber>(new Absorber(std::move(effects), weights, this));
+}
+
+Absorbed Absorber::solve(const Columns& x, const SolveOptions& options, const RowMatrix* start) {
+  require(options.tolerance >= kTolerance && options.tolerance < 1,
+          "the tolerance must be at least 1e-12 and below 1");
+  require(!start ||
+              (start->rows() == table_offsets(components_).back() && start->cols() == table_width(x.size())),
+          "the start has the wrong shape");
+  require(!start || start->allFinite(), "the start is not finite");
   Index with_dummies = Index(effects_.size()) - 1;  // the smallest set of dummies takes the shift back
   while (with_dummies >= 0 && !effects_[with_dummies].has_dummies()) --with_dummies;
   const bool may_shift = effects_.empty() || with_dummies >= 0;
@@ -75,7 +109,17 @@ Absorbed Absorber::solve(const Columns& x, int max_iterations) {
     };
     RowMatrix right = -rows_->image(eliminated, nullptr, table.cols());
     each_other([&](auto block, Index at) { right.middleRows(at, block.rows()) += block; });
-    others = system_->solve(right, moments.squares, max_iterations, result.report);
+    RowMatrix guess;
+    if (start) {  // the eliminated effect follows from the others, and needs none
+      guess.resizeLike(right);
+      for (Index e = 1, at = 0; e < Index(effects_.size()); at += effects_[e++].columns()) {
+        guess.middleRows(at, effects_[e].columns()) = start->middleRows(offsets_[e], effects_[e].columns());
+        if (e == with_dummies)
+          guess.block(at, 0, effects_[e].groups.levels, x.size()).rowwise() -= shift.transpose();
+      }
+    }
+    const std::lock_guard turn(turn_);
+    others = system_->solve(right, moments.squares, start ? &guess : nullptr, options, result.report);
     each_other([&](auto block, Index at) { block = others.middleRows(at, block.rows()); });
     result.noise += result.report.error;
   }
@@ -88,15 +132,27 @@ Absorbed Absorber::solve(const Columns& x, int max_iterations) {
   return result;
 }
 
+Index Absorber::connected_components(Index a, Index b) {
+  if (const auto known = connected_.find({a, b}); known != connected_.end()) return known->second;
+  const Index count = count_components(effects_[a].groups, effects_[b].groups);
+  connected_[{a, b}] = count;
+  return count;
+}
+
 EffectsRank Absorber::rank() {
   if (effects_.empty()) return {0, true};
+  const std::lock_guard turn(turn_);
+  const auto has_factor = [&] { return system_ && system_->factor(); };
+  if (rank_ && (rank_->exact || rank_saw_factor_ == has_factor())) return *rank_;
   EffectsShape shape{
       {}, rows_->eliminated_rank(), (rows_->other_norms().array() > 0).count(), [&](Index a, Index b) {
-        return count_components(effects_[a].groups, effects_[b].groups);
+        return connected_components(a, b);
       }};
   for (const Effect& effect : effects_)
     shape.members.push_back({effect.columns(), effect.has_dummies(), effect.is_plain()});
-  return effects_rank(shape, system_ ? &*system_ : nullptr);
+  rank_ = effects_rank(shape, system_ ? &*system_ : nullptr);
+  rank_saw_factor_ = has_factor();
+  return *rank_;
 }
 
 void Absorber::leverage(double* out) {
@@ -105,6 +161,7 @@ void Absorber::leverage(double* out) {
   const Grouping& groups = eliminated.groups;
   std::fill_n(out, groups.rows, 0.0);
   if (system_) {
+    const std::lock_guard turn(turn_);
     system_->strengthen(kLeverageWork, kLeverageEntries);
     if (!system_->factor())
       throw TooLarge("the effects are too many and too densely linked for exact leverages");

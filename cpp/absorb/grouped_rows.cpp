@@ -7,25 +7,46 @@
 #include "support/parallel.hpp"
 
 namespace panelcraft {
+namespace {
 
 template <class T>
-const T* GroupedRows::in_order(const T* values, std::vector<std::vector<T>>& store) const {
-  if (!values || order_.rows.empty()) return values;
-  T* const ordered = store.emplace_back(rows_).data();
-  parallel_ranges(rows_, kChunkRows, 2, [&](Index begin, Index end) {
-    for (Index at = begin; at < end; ++at) ordered[at] = values[order_.rows[at]];
+const T* in_order(const RowOrder& order, const T* values, std::vector<std::vector<T>>& store) {
+  if (!values || order.rows.empty()) return values;
+  T* const ordered = store.emplace_back(order.rows.size()).data();
+  parallel_ranges(Index(order.rows.size()), kChunkRows, 2, [&](Index begin, Index end) {
+    for (Index at = begin; at < end; ++at) ordered[at] = values[order.rows[at]];
   });
   return ordered;
 }
 
+}  // namespace
+
+GroupedRows::Sorted::Sorted(const Grouping& eliminated, const std::vector<Component>& others) {
+  if (others.empty()) {  // nothing will read the rows
+    order.starts.assign(eliminated.levels + 1, 0);
+    return;
+  }
+  order = order_rows(eliminated);
+  const std::vector<Index> offsets = table_offsets(others);
+  const Index rows = eliminated.rows;
+  for (std::size_t o = 0; o < others.size(); ++o) {
+    const bool same_codes = o > 0 && others[o].groups.codes == others[o - 1].groups.codes;
+    const Code* codes =
+        same_codes ? links.back().codes : in_order(order, others[o].groups.codes, stored_codes);
+    links.push_back({codes, nullptr, offsets[o], is_scattered(codes + rows / 2, rows - rows / 2, 8)});
+  }
+}
+
 GroupedRows::GroupedRows(const Effect& eliminated, const std::vector<Component>& others,
-                         const double* weights)
-    : rows_(eliminated.groups.rows), inverse_norms_(eliminated.columns()) {
+                         const double* weights, const GroupedRows* same_codes)
+    : rows_(eliminated.groups.rows),
+      sorted_(same_codes ? same_codes->sorted_ : std::make_shared<const Sorted>(eliminated.groups, others)),
+      inverse_norms_(eliminated.columns()),
+      others_(sorted_->links) {
   const Index groups = eliminated.groups.levels, basis_size = Index(eliminated.basis.size());
   const std::vector<Index> offsets = table_offsets(others);
   other_norms_.resize(offsets.back());
   const Index other_count = Index(others.size());
-  if (other_count > 0) order_ = order_rows(eliminated.groups);
   Team(basis_size + other_count, 4.0 * double(rows_)).run([&](Index k, int) {
     if (k < basis_size) {
       const Vector norms = level_norms({eliminated.groups, eliminated.basis[k]}, weights);
@@ -35,18 +56,14 @@ GroupedRows::GroupedRows(const Effect& eliminated, const std::vector<Component>&
       other_norms_.segment(offsets[o], others[o].groups.levels) = level_norms(others[o], weights);
     }
   });
-  if (other_count == 0) order_.starts.assign(groups + 1, 0);  // nothing will read the rows
 
-  for (const double* values : eliminated.basis) basis_.push_back(in_order(values, stored_values_));
-  for (Index o = 0; o < other_count; ++o) {
-    const bool same_codes = o > 0 && others[o].groups.codes == others[o - 1].groups.codes;
-    const Code* codes = same_codes ? others_.back().codes : in_order(others[o].groups.codes, stored_codes_);
-    others_.push_back({codes, in_order(others[o].values, stored_values_), offsets[o],
-                       is_scattered(codes + rows_ / 2, rows_ - rows_ / 2, 8)});
-  }
-  design_ = {order_.starts.data(),
+  const RowOrder& order = sorted_->order;
+  for (const double* values : eliminated.basis) basis_.push_back(in_order(order, values, stored_values_));
+  for (Index o = 0; o < other_count; ++o)
+    others_[o].values = in_order(order, others[o].values, stored_values_);
+  design_ = {order.starts.data(),
              groups,
-             in_order(weights, stored_values_),
+             in_order(order, weights, stored_values_),
              basis_.data(),
              inverse_norms_.data(),
              basis_size,
@@ -57,10 +74,11 @@ GroupedRows::GroupedRows(const Effect& eliminated, const std::vector<Component>&
 std::vector<Index> GroupedRows::cut_groups(Index chunk_rows) const {
   Index chunks = ceil_div(rows_, chunk_rows);
   if (rows_ > 4 * kChunkRows) chunks += chunks % 2;
+  const auto& starts = sorted_->order.starts;
   std::vector<Index> cuts{0};
   for (Index chunk = 1; chunk < chunks; ++chunk) {
-    const auto start = std::lower_bound(order_.starts.begin(), order_.starts.end(), rows_ * chunk / chunks);
-    cuts.push_back(start - order_.starts.begin());
+    const auto start = std::lower_bound(starts.begin(), starts.end(), rows_ * chunk / chunks);
+    cuts.push_back(start - starts.begin());
   }
   cuts.push_back(design_.groups);
   return cuts;

@@ -5,6 +5,8 @@
 // of D1. This class holds the rows ordered by D1's levels and applies S without forming it.
 #pragma once
 
+#include <memory>
+
 #include "absorb/effect.hpp"
 #include "groups/structure.hpp"
 #include "simd/kernels.hpp"
@@ -13,12 +15,14 @@ namespace panelcraft {
 
 class GroupedRows {
  public:
-  GroupedRows(const Effect& eliminated, const std::vector<Component>& others, const double* weights);
+  // `same_codes` may be the rows of the same groupings under other weights, whose order is then shared.
+  GroupedRows(const Effect& eliminated, const std::vector<Component>& others, const double* weights,
+              const GroupedRows* same_codes = nullptr);
   GroupedRows(const GroupedRows&) = delete;
 
   // Arrays are by position in the grouped order; original_row maps a position back.
   const simd::GroupedDesign& design() const { return design_; }
-  Index original_row(Index position) const { return order_.row(position); }
+  Index original_row(Index position) const { return sorted_->order.row(position); }
   Index rows() const { return rows_; }
   Index size() const { return other_norms_.size(); }
 
@@ -35,14 +39,18 @@ class GroupedRows {
   std::vector<Index> cut_groups(Index chunk_rows) const;
 
  private:
-  template <class T>
-  const T* in_order(const T* values, std::vector<std::vector<T>>& store) const;
+  // What does not depend on the weights.
+  struct Sorted {
+    Sorted(const Grouping& eliminated, const std::vector<Component>& others);
+    RowOrder order;
+    std::vector<std::vector<Code>> stored_codes;
+    std::vector<simd::TableLink> links;  // without their values
+  };
 
   Index rows_;
-  RowOrder order_;
+  std::shared_ptr<const Sorted> sorted_;
   Vector inverse_norms_, other_norms_;
   std::vector<std::vector<double>> stored_values_;
-  std::vector<std::vector<Code>> stored_codes_;
   std::vector<const double*> basis_;
   std::vector<simd::TableLink> others_;
   simd::GroupedDesign design_;

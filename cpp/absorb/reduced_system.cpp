@@ -11,11 +11,12 @@ namespace {
 using simd::kLanes;
 using Lanes = Eigen::Array<double, 1, Eigen::Dynamic>;  // one value per column of a table
 
-constexpr double kTolerance = 1e-12;
 // Rounding can leave the right side slightly outside the range of the singular S. Conjugate gradients then
 // reach that floor and diverge. A column that got this close keeps its best iterate when it turns back.
 constexpr double kAcceptable = 1e-10;
 constexpr double kTurnedBack = 100;
+// A start may be this much longer than its column, before its rounding would show in the answer.
+constexpr double kLongestStart = 1000;
 
 constexpr Index kFewRows = 20'000;
 constexpr Index kFewColumns = 300;
@@ -66,16 +67,30 @@ ReducedSystem::ReducedSystem(Reduction reduction, bool is_two_plain)
   }
 }
 
+ReducedSystem::ReducedSystem(Reduction reduction, const ReducedSystem& earlier)
+    : reduction_(std::move(reduction)),
+      inverse_diagonal_(inverse_where(reduction_.norms, Vector::Zero(reduction_.norms.size()))) {
+  if (!earlier.lower_ || !form(kInfinity, earlier.lower_->nonZeros())) return;
+  factor_.emplace(*lower_, earlier.factor_ ? &earlier.factor_->pattern() : nullptr);
+  if (!earlier.is_factorized_) return;
+  factor_->factorize(reduction_.norms);
+  is_factorized_ = true;
+}
+
+bool ReducedSystem::form(double work, Index max_entries) {
+  std::optional<SparseMatrix> lower = reduction_.form(work, max_entries);
+  if (!lower) return false;
+  inverse_diagonal_ = inverse_where(lower->diagonal(), 1e-13 * reduction_.norms);
+  lower_.emplace().swap(*lower);
+  return true;
+}
+
 bool ReducedSystem::strengthen(double work) { return strengthen(work, first_entry_limit(rows())); }
 
 bool ReducedSystem::strengthen(double work, Index max_entries) {
   if (is_factorized_) return false;
   const bool was_formed = lower_.has_value();
-  if (!was_formed) {
-    lower_ = reduction_.form(work, max_entries);
-    if (!lower_) return false;
-    inverse_diagonal_ = inverse_where(lower_->diagonal(), 1e-13 * reduction_.norms);
-  }
+  if (!was_formed && !form(work, max_entries)) return false;
   if (!factor_) factor_.emplace(*lower_);
   if (factor_->work() > work || factor_->entries() > 2 * max_entries) return !was_formed;
   factor_->factorize(reduction_.norms);
@@ -108,8 +123,25 @@ RowMatrix ReducedSystem::precondition(const RowMatrix& residual) const {
   return inverse_diagonal_.asDiagonal() * residual;
 }
 
-RowMatrix ReducedSystem::solve(const RowMatrix& right, const Vector& squares, int max_iterations,
-                               SolveReport& report) {
+// Moves x from zero to `start`, in the columns where that is nearer to the solution.
+void ReducedSystem::take_start(const RowMatrix& start, const Vector& squares, RowMatrix& x,
+                               RowMatrix& residual) const {
+  const RowMatrix left = residual - multiply(start);
+  const Lanes before = column_dots(residual, precondition(residual));
+  const Lanes after = column_dots(left, precondition(left));
+  const Lanes lengths = column_dots(start, reduction_.norms.asDiagonal() * start).sqrt();
+  for (Index j = 0; j < squares.size(); ++j) {
+    if (after[j] < before[j] && lengths[j] <= kLongestStart * std::sqrt(squares[j])) {
+      x.col(j) = start.col(j);
+      residual.col(j) = left.col(j);
+    }
+  }
+}
+
+RowMatrix ReducedSystem::solve(const RowMatrix& right, const Vector& squares, const RowMatrix* start,
+                               const SolveOptions& options, SolveReport& report) {
+  const double tolerance = options.tolerance;
+  const double acceptable = std::max(tolerance, kAcceptable);
   const Index width = right.cols();
   Lanes scale = Lanes::Zero(width);
   scale.head(squares.size()) = squares.transpose().cwiseSqrt();
@@ -125,19 +157,21 @@ RowMatrix ReducedSystem::solve(const RowMatrix& right, const Vector& squares, in
     best = current = relative(energy);
     best_x = x;
   };
+  if (start) take_start(*start, squares, x, residual);
   restart();
   double work = kWorkPerRow * double(rows()) + 5e7, last_rate = 1;
   Index max_entries = first_entry_limit(rows());
-  Eigen::Array<bool, 1, Eigen::Dynamic> done = best <= kTolerance;
+  Eigen::Array<bool, 1, Eigen::Dynamic> done = best <= tolerance;
   report = {};
-  for (int review = kFirstReview; !done.all() && report.iterations < max_iterations; ++report.iterations) {
+  for (int review = kFirstReview; !done.all() && report.iterations < options.max_iterations;
+       ++report.iterations) {
     check_interrupt();
     if (report.iterations == review) {
-      const bool quick = current.maxCoeff() * std::pow(last_rate, kQuickIterations) <= kTolerance;
+      const bool quick = current.maxCoeff() * std::pow(last_rate, kQuickIterations) <= tolerance;
       if (!quick && strengthen(work, max_entries)) {
         residual = right - multiply(x);
         restart();
-        done = best <= kTolerance;
+        done = best <= tolerance;
       }
       review *= 2;
       if (review > 32) {
@@ -161,17 +195,17 @@ RowMatrix ReducedSystem::solve(const RowMatrix& right, const Vector& squares, in
     for (Index j = 0; j < width; ++j) {
       if (current[j] < best[j]) {
         best[j] = current[j];
-        if (best[j] <= kAcceptable) best_x.col(j) = x.col(j);
+        if (best[j] <= acceptable) best_x.col(j) = x.col(j);
       }
       done[j] =
-          done[j] || best[j] <= kTolerance || (best[j] <= kAcceptable && current[j] > kTurnedBack * best[j]);
+          done[j] || best[j] <= tolerance || (best[j] <= acceptable && current[j] > kTurnedBack * best[j]);
     }
   }
   report.relative_residual = best.maxCoeff();
-  report.converged = done.all() && (best <= kAcceptable).all();
+  report.converged = done.all() && (best <= acceptable).all();
   // The error is the residual times at most sqrt(condition number), which the iteration count tracks.
   const double amplification = 10.0 * std::max(report.iterations, 10);
-  report.error = (amplification * best.max(kTolerance) * scale).head(squares.size()).transpose();
+  report.error = (amplification * best.max(tolerance) * scale).head(squares.size()).transpose();
   return best_x;
 }
 

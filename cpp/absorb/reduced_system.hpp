@@ -15,6 +15,13 @@ namespace panelcraft {
 
 constexpr double kExactRankWork = 3e8;
 
+constexpr double kTolerance = 1e-12;  // the tightest that rounding allows
+
+struct SolveOptions {
+  double tolerance = kTolerance;  // of each column's residual, relative to the column's length
+  int max_iterations = 10'000;
+};
+
 struct SolveReport {
   bool converged = false;
   int iterations = 0;
@@ -39,6 +46,9 @@ class ReducedSystem {
   // A small system is factorised at once, for the exact rank, which two sets of dummies have without that.
   ReducedSystem(Reduction reduction, bool is_two_plain);
 
+  // The same rows under other weights. What `earlier` found worth forming and factorising is done at once.
+  ReducedSystem(Reduction reduction, const ReducedSystem& earlier);
+
   Index rows() const { return reduction_.rows; }
 
   // Forms and factorises S as far as each step costs at most `work` multiplications. True if anything
@@ -49,9 +59,13 @@ class ReducedSystem {
   SparseLdl* factor() { return is_factorized_ ? &*factor_ : nullptr; }
 
   // `squares` holds each column's squared length before absorbing, against which its residual is judged.
-  RowMatrix solve(const RowMatrix& right, const Vector& squares, int max_iterations, SolveReport& report);
+  // `start` may be null.
+  RowMatrix solve(const RowMatrix& right, const Vector& squares, const RowMatrix* start,
+                  const SolveOptions& options, SolveReport& report);
 
  private:
+  bool form(double work, Index max_entries);
+  void take_start(const RowMatrix& start, const Vector& squares, RowMatrix& x, RowMatrix& residual) const;
   RowMatrix multiply(const RowMatrix& b) const;
   RowMatrix precondition(const RowMatrix& residual) const;
 

@@ -6,12 +6,21 @@
 
 namespace panelcraft {
 
+// P and the shape of L, which depend on where S has entries and not on their values.
+struct LdlPattern {
+  Eigen::PermutationMatrix<Eigen::Dynamic, Eigen::Dynamic, Code> permutation;
+  std::vector<Code> parent;   // the elimination tree
+  std::vector<Index> starts;  // of L's columns
+};
+
 class SparseLdl {
  public:
-  // Chooses P and finds the shape of L, so that the cost is known before it is paid.
-  explicit SparseLdl(const SparseMatrix& lower);
+  // Finds the pattern, so that the cost is known before it is paid. `known` may be that of a matrix with its
+  // entries in the same places.
+  explicit SparseLdl(const SparseMatrix& lower, const LdlPattern* known = nullptr);
 
-  Index entries() const { return starts_.back(); }
+  const LdlPattern& pattern() const { return pattern_; }
+  Index entries() const { return pattern_.starts.back(); }
   double work() const;
 
   // `masses[j]` is the size of the terms that cancelled in row j of S, and so the scale of its rounding
@@ -30,11 +39,11 @@ class SparseLdl {
   double inverse(Index row, Index column) const;
 
  private:
+  void count_entries();
+
   Index size_;
-  Eigen::PermutationMatrix<Eigen::Dynamic, Eigen::Dynamic, Code> permutation_;
-  SparseMatrix upper_;        // of P S P'
-  std::vector<Code> parent_;  // the elimination tree
-  std::vector<Index> starts_;
+  LdlPattern pattern_;
+  SparseMatrix upper_;  // of P S P'
   std::vector<Code> indices_;
   std::vector<double> values_, inverse_values_;
   Vector inverse_pivots_, inverse_diagonal_;

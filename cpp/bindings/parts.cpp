@@ -108,7 +108,8 @@ py::dict solve_parts(Index rows, const std::vector<Index>& levels, const Vector&
   reduction.minor_columns = std::accumulate(levels.begin() + 1, levels.end(), Index{0});
   ReducedSystem system(std::move(reduction), levels.size() == 2);
   SolveReport report{true, 0, 0.0, Vector()};
-  RowMatrix table = squares.size() ? system.solve(right, squares, max_iterations, report) : right;
+  RowMatrix table =
+      squares.size() ? system.solve(right, squares, nullptr, {kTolerance, max_iterations}, report) : right;
   EffectsShape shape{{}, -size, size, [&](Index a, Index b) {
                        return size_from(call_python(components, a, b).cast<Index>(), 0, kMostRows);
                      }};

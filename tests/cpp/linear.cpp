@@ -60,7 +60,7 @@ void check_absorb(Source& source, const std::string& name, const std::vector<std
     effects.push_back({{codes[e].data(), rows, levels}});
   }
   Absorber absorber(effects, weights.data());
-  const Absorbed absorbed = absorber.solve(Columns::of(x), 1000);
+  const Absorbed absorbed = absorber.solve(Columns::of(x));
   Matrix residuals(rows, width);
   const Matrix r = triangular_factor(Columns::of(x), weights.data(),
                                      {components_of(effects), absorbed.table.data()}, residuals.data());
