@@ -131,6 +131,9 @@ def _calls_that_those_lack():
         a,
     )
 
+    absorber = _core.Absorber([(a, [None]), (b, [weights])], rows, weights)
+    absorber.reweighted(2 * weights, [weights]).solve(x, absorber.solve(x, None, 1e-6, 50)["table"], 1e-12, 50)
+
     deviations = _core.Deviations(x, [(a, None), (b, weights)], np.ones((8, 4)))
     deviations.values(), deviations.times(np.ones(2)), deviations.triangle(weights)
     deviations.score_sums(np.ones(2), a, weights)
@@ -192,7 +195,7 @@ def _stand_ins(kind):
 
 
 def damages(value, place="", depth=2):
-    """Yields (where, how, the damaged value). A place such as "absorb 1" is an argument of the innermost call."""
+    """Yields (where, how, the damaged value). A place such as "Absorber 0" is an argument of the innermost call."""
     if isinstance(value, Call):
         for position, argument in enumerate(value.arguments if depth >= 0 else ()):
             for where, how, damaged in damages(argument, f"{value.name} {position}", depth - 1):

@@ -22,7 +22,7 @@ FREE_ROWS = {
     *("factorize_text 0", "factorize_text 1", "joined_text 0"),
     *("independent_columns 0", "invert_each 0", "lasso_path 1", "retriangulate 0", "smooth 3", "level_counts 0"),
     *("multiply 0", "squared_row_norms 0", "sums_of_squares 0", "triangular_factor 0"),
-    *("absorb 0", "Deviations 0"),  # without effects or weights
+    "Deviations 0",  # without effects or weights
     *("LassoData 5", "Instruments 6"),  # the first is checked by the fit, and the second may be empty
     "solve_parts 4",  # its table is padded
 }

@@ -11,6 +11,8 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "python" / "panelcraft"
 # A result's `save` method calls the layer that lists every class of result.
 UPWARD = {("results.saving", "storage")}
+# A partitioned table builds its own sample and predictions.
+UPWARD |= {("data.partitions", "partitioned.sample"), ("data.partitions", "partitioned.prediction")}
 
 
 def layers(heading):

@@ -8,6 +8,7 @@ from panelcraft.arrays import Codes, Floats, Integers
 
 DATA_PRECISION: float
 TABLE_LANES: int
+ABSORB_TOLERANCE: float
 
 class TooLarge(Exception): ...
 
@@ -24,10 +25,18 @@ class _Absorbed(TypedDict):
     converged: bool
     iterations: int
     relative_residual: float
+
+class _AbsorbedParts(_Absorbed):
     rank: int
     rank_is_exact: bool
 
-_Effects = Sequence[tuple[Grouping, Sequence[Floats | None]]]
+class _Rank(TypedDict):
+    rank: int
+    is_exact: bool
+
+class _Orthogonal(TypedDict):
+    slopes: Floats
+    transforms: Floats
 
 def set_threads(count: int, /) -> None: ...
 def threads() -> int: ...
@@ -49,11 +58,18 @@ def lagged_rows(entities: Grouping, positions: Integers, periods: int, /) -> Cod
 def group_sums(x: Columns, groups: Grouping, weights: Floats | None, /) -> Floats: ...
 
 # absorb
-def orthogonal_slopes(
-    groups: Grouping, dummies: bool, slopes: Columns, weights: Floats | None, /
-) -> tuple[Floats, Floats]: ...
-def absorb(x: Columns, effects: _Effects, weights: Floats | None, max_iterations: int, /) -> _Absorbed: ...
-def leverage(effects: _Effects, rows: int, weights: Floats | None, /) -> Floats: ...
+def orthogonal_slopes(groups: Grouping, dummies: bool, slopes: Columns, weights: Floats | None) -> _Orthogonal: ...
+
+class Absorber:
+    def __init__(
+        self, effects: Sequence[tuple[Grouping, Sequence[Floats | None]]], rows: int, weights: Floats | None
+    ) -> None: ...
+    def solve(
+        self, columns: Columns, start: Floats | None = None, tolerance: float = ..., max_iterations: int = ...
+    ) -> _Absorbed: ...
+    def reweighted(self, weights: Floats | None, slopes: Sequence[Floats]) -> Absorber: ...
+    def rank(self) -> _Rank: ...
+    def leverage(self) -> Floats: ...
 
 _Lower = tuple[Codes, Codes, Floats]  # compressed columns: starts, rows and values
 
@@ -76,7 +92,7 @@ def solve_parts(
     components: Callable[[int, int], int],
     max_iterations: int,
     /,
-) -> _Absorbed: ...
+) -> _AbsorbedParts: ...
 
 # linear
 def sums_of_squares(x: Columns, /) -> Floats: ...

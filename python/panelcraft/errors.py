@@ -68,17 +68,10 @@ def warn(message: str) -> None:
     warnings.warn(printable(message), PanelcraftWarning, stacklevel=level)
 
 
-def needs_memory(what: str | None = None) -> InputError:
-    """The refusal of partitioned data. By default it names the call by which the user entered the library."""
-    frame, entered = inspect.currentframe(), "this"
-    while what is None and frame is not None:
-        code = frame.f_code
-        is_public = code.co_name == "__init__" or code.co_name[0] not in "_<"
-        if code.co_filename.startswith(_PACKAGE) and not code.co_filename.startswith(_PACKAGE + "cli") and is_public:
-            entered = type(frame.f_locals["self"]).__name__ if code.co_name == "__init__" else code.co_name
-        frame = frame.f_back
+def needs_memory(what: str) -> InputError:
+    """The refusal of partitioned data."""
     return InputError(
-        f"{what or entered} is not supported on partitioned data, since it needs all rows in one place; if they fit "
+        f"{what} is not supported on partitioned data, since it needs all rows in one place; if they fit "
         "in memory, pass a pandas frame (ddf.compute(), or pandas.read_parquet of the folder) or a single file"
     )
 

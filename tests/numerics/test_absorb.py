@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import panelcraft as pc
-from panelcraft.numerics import effects
+from panelcraft.numerics import absorber
 from support import annihilate, close, dense_fit, dummies, simulate
 
 
@@ -160,7 +160,7 @@ def test_singletons_are_removed_until_none_is_left():
 
 
 def test_the_iteration_cap_is_an_error(monkeypatch):
-    monkeypatch.setattr(effects, "MAX_ITERATIONS", 1)
+    monkeypatch.setattr(absorber, "MAX_ITERATIONS", 1)
     frame = graph("ring", workers=5000, firms=1000)
     with pytest.raises(pc.ConvergenceError, match=r"after 1 iteration.* residual of \d"):
         pc.FixedEffects("y ~ x1 | worker + firm", frame).fit()

@@ -7,7 +7,7 @@ import pytest
 import panelcraft as pc
 from panelcraft.models.dynamic import error_correction
 from panelcraft.models.random import likelihood
-from panelcraft.numerics import effects
+from panelcraft.numerics import absorber
 from properties.catalogue import CASES, simulate
 from properties.readings import assert_same, readings
 
@@ -62,7 +62,7 @@ def test_nested_effects_are_not_charged_to_the_clusters(name):
 
 @every_fit
 def test_the_cap_on_demeaning_is_an_error(name, monkeypatch):
-    monkeypatch.setattr(effects, "MAX_ITERATIONS", 1)
+    monkeypatch.setattr(absorber, "MAX_ITERATIONS", 1)
     frame = simulate(1000, 10, 0.0)
     with pytest.raises(pc.ConvergenceError, match=r"after 1 iteration.* residual of \d"):
         FITS[name]("unit + firm", frame.assign(firm=frame.index % 503))

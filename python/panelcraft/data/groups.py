@@ -13,12 +13,13 @@ import pandas as pd
 
 from panelcraft import _core
 from panelcraft.arrays import Codes, Floats, Integers
+from panelcraft.data.protocols import AnyGroups
 from panelcraft.data.text_ids import factorize_text
 from panelcraft.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
-class Groups:
+class Groups(AnyGroups):
     """One code per row, into sorted labels. A missing id has code -1, which no sample contains."""
 
     name: str
@@ -61,10 +62,9 @@ class Groups:
 
     @classmethod
     def combined(cls, parts: Sequence["Groups"]) -> "Groups":
-        """One level for each combination that occurs."""
-        return parts[0] if len(parts) == 1 else parts[0]._crossed(parts[1:])
+        return parts[0] if len(parts) == 1 else parts[0].crossed(parts[1:])
 
-    def _crossed(self, others: Sequence["Groups"]) -> "Groups":
+    def crossed(self, others: Sequence["Groups"]) -> "Groups":
         parts = [self, *others]
         codes, members = parts[0].codes, [np.arange(len(parts[0]))]
         for part in parts[1:]:
@@ -83,9 +83,6 @@ class Groups:
     def single(cls, rows: int) -> "Groups":
         return cls("all", np.zeros(rows, np.int32), pd.RangeIndex(1))
 
-    def __len__(self) -> int:
-        return len(self.labels)
-
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in self.__dict__.items() if key != "core"}
 
@@ -94,8 +91,11 @@ class Groups:
         return len(self.codes)
 
     @property
+    def is_in_memory(self) -> bool:
+        return True
+
+    @property
     def rows_at_once(self) -> int:
-        """The most that one process holds."""
         return self.rows
 
     @cached_property
@@ -122,15 +122,17 @@ class Groups:
         return self is outer or (len(self) >= len(outer) and _core.is_nested(self.core, outer.core))
 
     def parents(self, outer: "Groups") -> Codes:
-        """For each level, the level of `outer` that holds all its rows, or -1."""
         parents = np.empty(len(self), dtype=np.int32)
         parents[self.codes] = outer.codes
         parents[self.codes[parents[self.codes] != outer.codes]] = -1
         return parents
 
     def by_row(self, values: Floats) -> Floats:
-        """Each row's entry in a table by level."""
         return values[self.codes]
+
+    def connected_components(self, other: "Groups") -> tuple[Codes, Codes]:
+        numbers = _core.level_components(self.core, other.core)
+        return numbers[: len(self)], numbers[len(self) :]
 
     def locate_in(self, labels: "pd.Index[Any]") -> Codes:
         """Each row's position in `labels`; -1 where its id is missing or not among them."""

@@ -117,6 +117,9 @@ class Keys:
         self.require_unique(purpose)
         return self.calendar
 
+    def require_whole_entities(self, purpose: str) -> None:
+        """Refuse if partitions split an entity."""
+
     def require_unique(self, purpose: str) -> None:
         time = self.require_time(purpose)
         if self.repeats:

@@ -9,9 +9,9 @@ import pandas as pd
 from panelcraft.data.description import describe_columns
 from panelcraft.data.groups import Groups
 from panelcraft.data.keys import Keys
-from panelcraft.data.partitions import PartitionedTable, partitioned_table
+from panelcraft.data.partitions import partitioned_table
 from panelcraft.data.table import Table
-from panelcraft.errors import InputError, check_choice, counted, needs_memory
+from panelcraft.errors import InputError, check_choice, counted
 from panelcraft.report.document import printable
 from panelcraft.report.plots.rows import coverage
 
@@ -38,7 +38,7 @@ class Panel:
         self, frame: Any, entity: str | None = None, time: str | None = None, *, step: int | str | None = None
     ) -> None:
         if isinstance(frame, Panel):
-            frame = frame._table if isinstance(frame._table, PartitionedTable) else frame.frame
+            frame = frame.frame if frame._table.is_in_memory else frame._table
         if not all(isinstance(name, str | None) for name in (entity, time)):
             raise InputError("entity and time are the names of columns, as in Panel(frame, 'firm', 'year')")
         if entity is None:
@@ -140,7 +140,7 @@ class Panel:
         return len(self._read_keys.entity.codes)
 
     def __repr__(self) -> str:
-        if isinstance(self._table, PartitionedTable):
+        if not self._table.is_in_memory:
             names = ", ".join(part.name for part in self._keys.parts)
             return printable(f"Panel: {counted(self._table.count, 'partition')} ({names})")
         parts = [counted(len(self), "row"), f"{counted(self.n_entities, 'entity', 'entities')} ({self.entity})"]
@@ -156,8 +156,7 @@ class Panel:
 
     @property
     def _read_keys(self) -> Keys:
-        if isinstance(self._table, PartitionedTable):
-            raise needs_memory("describing a panel")
+        self._table.require_memory("describing a panel")
         return self._keys
 
     @cached_property
@@ -173,15 +172,12 @@ def has_panel_index(frame: Any) -> bool:
     return isinstance(frame, pd.DataFrame) and frame.index.nlevels == 2
 
 
-def table_and_keys(data: Any, may_be_partitioned: bool = False) -> tuple[Table, Keys | None]:
+def table_and_keys(data: Any) -> tuple[Table, Keys | None]:
     if has_panel_index(data):
         data = Panel(data)
-    table, keys = (
-        (data._table, data._keys) if isinstance(data, Panel) else (partitioned_table(data) or Table(data), None)
-    )
-    if isinstance(table, PartitionedTable) and not may_be_partitioned:
-        raise needs_memory()
-    return table, keys
+    if isinstance(data, Panel):
+        return data._table, data._keys
+    return partitioned_table(data) or Table(data), None
 
 
 def require_keys(keys: Keys | None, purpose: str) -> Keys:

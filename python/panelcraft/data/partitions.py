@@ -30,7 +30,7 @@ class UnreadKeys(Keys):
 class PartitionedTable(Table, ABC):
     """As a Table it is empty, with the columns and index of the partitions."""
 
-    count: int
+    is_in_memory = False
     divisions: tuple[Any, ...] | None = None  # the bounds of each partition's index, if they are known
 
     @abstractmethod
@@ -46,7 +46,20 @@ class PartitionedTable(Table, ABC):
         return f"partition {partition}"
 
     def series(self, name: str) -> "pd.Series[Any]":
-        raise needs_memory()
+        raise needs_memory(f"reading {name!r} whole")
+
+    def require_memory(self, purpose: str) -> None:
+        raise needs_memory(purpose)
+
+    def sample(self, request: Any, in_memory: Any) -> Any:
+        from panelcraft.partitioned.sample import build_partitioned_sample
+
+        return build_partitioned_sample(request, self)
+
+    def predictions(self, predict: Any, keys: Any, design: Any, nodes: Any) -> Any:
+        from panelcraft.partitioned.prediction import predict_by_partition
+
+        return predict_by_partition(predict, design, nodes, self, keys)
 
     def _plain_numbers(self, name: str) -> None:
         return None

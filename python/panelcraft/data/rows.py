@@ -41,7 +41,7 @@ class Rows:
     def series(self, values: Floats, name: str) -> "pd.Series[float]":
         return pd.Series(values, self.index, name=name, copy=True)
 
-    def require_memory(self, what: str | None = None) -> None:
+    def require_memory(self, purpose: str) -> None:
         """Refuse if the rows lie in partitions."""
 
     @cached_property

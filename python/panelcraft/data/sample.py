@@ -43,6 +43,11 @@ class Sample:
     dropped_rows: Mapping[str, int]
     cautions: tuple[str, ...] = ()  # doubts about the data, which the result repeats
 
+    def in_memory(self, purpose: str) -> "Sample":
+        """For what needs more than the protocols offer. Partitioned data refuse, naming `purpose`."""
+        self.rows.require_memory(purpose)
+        return self
+
     def warn_of_repeats(self) -> None:
         """The other cautions are warned at once. This waits for the fit, since many methods refuse repeats."""
         for caution in self.cautions:
@@ -134,6 +139,25 @@ class Inputs:
         kept_table = table if table.is_frozen else None
         rows = Rows(table.index, selection, specification.keys, weights, specification.weighting, ids, kept_table)
         return Sample(design, columns, effects, rows, self.mask.dropped), in_levels
+
+
+@dataclass(frozen=True)
+class SampleRequest:
+    """What an estimator that also takes partitioned data asks of its table."""
+
+    specification: Specification
+    cluster: Names | None
+    drop_singletons: bool
+    difference: int | None
+    reads_whole_entities: bool  # so that partitions must not split them
+
+    def build(self) -> Sample:
+        return self.specification.table.sample(self, self._in_memory)
+
+    def _in_memory(self) -> Sample:
+        return build_sample(
+            self.specification, self.cluster, drop_singletons=self.drop_singletons, difference=self.difference
+        )
 
 
 def build_sample(

@@ -52,11 +52,11 @@ class SeriesData:
         if len(set(nodes)) < (1 if isinstance(variables, str) else len(variables)):
             raise InputError(f"a variable is listed twice among {listing(variables)}")
         formula = Formula(", ".join(names), first, tuple((node,) for node in others), intercept=False)
-        return cls._of(Specification.of(formula, data, context), purpose, False)
+        return cls._of(Specification.of(formula, data, context, purpose), purpose, False)
 
     @classmethod
     def of_formula(cls, formula: str, data: Any, context: Context | None, purpose: str) -> "SeriesData":
-        return cls._of(Specification.of(parse_formula(formula), data, context), purpose, True)
+        return cls._of(Specification.of(parse_formula(formula), data, context, purpose), purpose, True)
 
     @classmethod
     def _of(cls, specification: Specification, purpose: str, is_equation: bool) -> "SeriesData":

@@ -46,12 +46,15 @@ class Specification:
         formula: str | Formula,
         data: Any,
         context: Context | None,
-        may_be_partitioned: bool = False,
+        in_memory_for: str | None,
         /,
         **weighting: str | None,
     ) -> "Specification":
+        """`in_memory_for` names the method if it cannot take partitioned data."""
         parsed = formula if isinstance(formula, Formula) else parse_formula(formula)
-        table, keys = table_and_keys(data, may_be_partitioned)
+        table, keys = table_and_keys(data)
+        if in_memory_for is not None:
+            table.require_memory(in_memory_for)
         check_names(parsed.nodes, table, context)
         return cls(parsed, table, keys, dict(context or {}), Weighting.of(table, **weighting))
 

@@ -4,7 +4,7 @@ import copy
 import decimal
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 
 from panelcraft.arrays import Floats
 from panelcraft.data.groups import Groups
+from panelcraft.data.protocols import Made
 from panelcraft.data.spelling import are_measurements
 from panelcraft.errors import InputError, listing, suggestion
 
@@ -24,6 +25,9 @@ _PLAIN_TYPES = tuple(map(np.dtype, (np.float64, np.int64, np.int32, np.float32))
 
 class Table:
     """A snapshot of a frame: rebinding or replacing the caller's columns does not reach it."""
+
+    is_in_memory = True
+    count = 1  # of partitions
 
     def __init__(self, frame: Any) -> None:
         self._frame: Any
@@ -70,6 +74,17 @@ class Table:
         frame = self._frame.copy(deep=self._is_own_copy)
         frame.attrs = copy.deepcopy(self._attrs)
         return frame
+
+    def require_memory(self, purpose: str) -> None:
+        """Refuse if the rows lie in partitions."""
+
+    def sample(self, request: Any, in_memory: Callable[[], Made]) -> Made:
+        """For a `SampleRequest`. `in_memory` belongs to a higher layer, and builds it from a table in memory."""
+        return in_memory()
+
+    def predictions(self, predict: Callable[["Table", Any], Made], keys: Any, design: Any, nodes: Any) -> Made:
+        """predict(table in memory, its keys), which reads `nodes` as `design` lays them out."""
+        return predict(self, keys)
 
     def __contains__(self, name: str) -> bool:
         return name in self._keys

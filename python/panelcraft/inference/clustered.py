@@ -83,7 +83,7 @@ def cluster_advice(estimate: Estimate, options: CovarianceOptions) -> list[str]:
 
 
 def leverage_of(estimate: Estimate, clusters: Groups) -> ClusterLeverage:
-    estimate.rows.require_memory()
+    estimate.rows.require_memory("the leverage of clusters")
     columns, loadings = estimate.orthonormal_regressors()
     return ClusterLeverage(
         columns.times(loadings), Nesting.of(replace(estimate.absorbed, weights=estimate.rows.weights), clusters)

@@ -9,6 +9,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from panelcraft.errors import listing, warn
 from panelcraft.inference.estimate import Estimate
 from panelcraft.inference.joint import Joint
 from panelcraft.inference.regression import Regression
+from panelcraft.numerics.absorber import Absorber
 from panelcraft.numerics.stepwise import product
 from panelcraft.numerics.transform import Transformed
 
@@ -81,7 +83,7 @@ class Concentration:
         self._basis = basis
         self._directions = directions / np.linalg.norm(product(data.triangle, directions), axis=0)
         self._bounds = None
-        if type(clusters) is not Groups and directions.size:  # partitions cannot be sampled
+        if not clusters.is_in_memory and directions.size:  # partitions cannot be sampled
             self._bounds = data.columns.peak_bounds(self._directions, clusters, weights)
 
     def leaders(self) -> tuple[Integers, Mask]:
@@ -111,10 +113,13 @@ class Concentration:
         weighted = part if weights is None else part * weights
         fitted = float(np.sum((data.columns.sums(clusters, weighted)[cluster] @ self._basis) ** 2))
         if not all(effect.groups.is_nested_in(clusters) for effect in data.absorbed.members):
-            effects = replace(data.absorbed, weights=weights)
-            table = effects.solve(Columns.of_vectors([part]))["table"]
-            fitted += float((weighted * effects.times(table[:, 0])).sum())
+            table = self._absorber.solve(Columns.of_vectors([part])).table
+            fitted += float((weighted * self._absorber.times(table[:, 0])).sum())
         return fitted / float((weighted * part).sum())
+
+    @cached_property
+    def _absorber(self) -> Absorber:
+        return replace(self._data.absorbed, weights=self._weights).absorber()
 
     def _suspects(self) -> Integers:
         """A sample of the rows clears a combination if it finds most of its squares outside any one cluster."""

@@ -11,10 +11,9 @@ from panelcraft.data.design import Design
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.formula.tree import Formula
 from panelcraft.data.panel import require_keys
-from panelcraft.data.partitions import PartitionedTable
-from panelcraft.data.sample import Sample, build_sample
+from panelcraft.data.sample import Sample, SampleRequest
 from panelcraft.data.specification import Names, Specification
-from panelcraft.errors import InputError, by_reason, listing, needs_memory, warn
+from panelcraft.errors import InputError, by_reason, listing, warn
 from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.regression import Regression
 from panelcraft.inference.resampling.refit import Refitted
@@ -38,8 +37,10 @@ class Model:
     _takes_partitions: ClassVar[bool] = False
 
     def __init__(self, formula: str | Formula, data: Any, context: Context | None, **weighting: str | None) -> None:
-        self._specification = Specification.of(formula, data, context, self._takes_partitions, **weighting)
-        parsed, name = self._specification.formula, type(self).__name__
+        name = type(self).__name__
+        in_memory_for = None if self._takes_partitions else name
+        self._specification = Specification.of(formula, data, context, in_memory_for, **weighting)
+        parsed = self._specification.formula
         if parsed.effects and not self._takes_effects:
             raise InputError(f"{name} does not absorb effects; remove the part after '|', {self._for_effects}")
         if parsed.endogenous and not self._takes_instruments:
@@ -49,8 +50,7 @@ class Model:
             require_keys(self._specification.keys, name)
 
     def _require_memory(self, what: str) -> None:
-        if isinstance(self._specification.table, PartitionedTable):
-            raise needs_memory(what)
+        self._specification.table.require_memory(what)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._specification.formula.text!r})"
@@ -94,17 +94,10 @@ class Estimator(Model, ABC, Generic[R]):
         return replace(result, _refit=partial(bare._refit, options), _notes=(*cautions, *result._notes))
 
     def _sample(self, cluster: Names | None) -> Sample:
-        if isinstance(table := self._specification.table, PartitionedTable):
-            from panelcraft.partitioned.sample import build_partitioned_sample
-
-            sample = build_partitioned_sample(
-                self._specification, table, cluster, self._drop_singletons, self._difference, self._reads_whole_entities
-            )
-        else:
-            sample = build_sample(
-                self._specification, cluster, drop_singletons=self._drop_singletons, difference=self._difference
-            )
-        return with_references(sample, self._has_entity_intercepts)
+        request = SampleRequest(
+            self._specification, cluster, self._drop_singletons, self._difference, self._reads_whole_entities
+        )
+        return with_references(request.build(), self._has_entity_intercepts)
 
     @abstractmethod
     def _fit(self, sample: Sample, options: CovarianceOptions) -> R: ...

@@ -1,7 +1,7 @@
 """V = X - D table, either stored or formed from the caller's frame whenever it is read."""
 
 from dataclasses import dataclass
-from functools import cached_property, singledispatch
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ class BorrowedDeviations:
     def factored(
         cls, lender: Table, columns: Columns, effects: Effects, table: Floats
     ) -> tuple["BorrowedDeviations", Floats]:
-        triangle, fingerprint = _deviations(columns, effects, table).triangle(effects.weights)
+        triangle, fingerprint = effects.deviations(columns, table).triangle(effects.weights)
         return cls(lender, columns, effects, table, fingerprint), triangle
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -44,7 +44,7 @@ class BorrowedDeviations:
 
     def original(self, combination: Floats) -> Floats:
         """X times a vector."""
-        return self._checked(*_deviations(self.columns, Effects(), self.table[:0]).times(combination))
+        return self._checked(*Effects().deviations(self.columns, self.table[:0]).times(combination))
 
     def triangle(self, weights: Floats | None) -> Floats:
         return self._checked(*self._core.triangle(weights))
@@ -55,7 +55,7 @@ class BorrowedDeviations:
 
     @property
     def _core(self) -> _core.Deviations:
-        return _deviations(self.columns, self.effects, self.table)
+        return self.effects.deviations(self.columns, self.table)
 
     def _checked(self, answer: Floats, fingerprint: int) -> Floats:
         if fingerprint != self.fingerprint:
@@ -64,13 +64,3 @@ class BorrowedDeviations:
                 "fit again, on frame.copy() if that array is to be reused"
             )
         return answer
-
-
-@singledispatch
-def subtract_and_factor(columns: Columns, effects: Effects, table: Floats) -> tuple[Floats, Floats]:
-    """V in memory of its own, and its triangle."""
-    return _deviations(columns, effects, table).values_and_triangle(effects.weights)
-
-
-def _deviations(columns: Columns, effects: Effects, table: Floats) -> _core.Deviations:
-    return _core.Deviations(columns.core, [(groups.core, values) for groups, values in effects.components], table)

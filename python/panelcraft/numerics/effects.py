@@ -1,20 +1,17 @@
 """Absorbed effects as design columns D, in the form that the core solves for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import singledispatch
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from panelcraft import _core
-from panelcraft.arrays import Codes, Floats
+from panelcraft.arrays import Floats
 from panelcraft.data.columns import Columns
 from panelcraft.data.formula.tree import EffectTerm, Node
 from panelcraft.data.groups import Groups
 from panelcraft.data.sample import SampleEffect
-from panelcraft.errors import ConvergenceError, InputError, counted
-
-MAX_ITERATIONS = 10_000
+from panelcraft.numerics.absorber import Absorber, MemoryAbsorber
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,16 +23,27 @@ class Effect:
 
     @classmethod
     def of(cls, effect: SampleEffect, weights: Floats | None) -> "Effect":
-        term, groups = effect.term, effect.groups
-        if not term.slopes:
-            return cls(term, groups)
-        slopes, transforms = _core.orthogonal_slopes(groups.core, term.dummies, effect.slopes.core, weights)
-        basis = (None, *slopes.T) if term.dummies else tuple(slopes.T)
-        return cls(term, groups, basis, transforms.reshape(len(groups), len(basis), len(basis)))
+        if not effect.term.slopes:
+            return cls(effect.term, effect.groups)
+        return cls.with_slopes(effect.term, effect.groups, effect.slopes, weights)
+
+    @classmethod
+    def with_slopes(cls, term: EffectTerm, groups: Groups, slopes: Columns, weights: Floats | None) -> "Effect":
+        made = _core.orthogonal_slopes(groups.core, term.dummies, slopes.core, weights)
+        basis = (None, *made["slopes"].T) if term.dummies else tuple(made["slopes"].T)
+        return cls(term, groups, basis, made["transforms"].reshape(len(groups), len(basis), len(basis)))
 
     @classmethod
     def dummies(cls, groups: Groups) -> "Effect":
         return cls(EffectTerm((Node.column(groups.name),)), groups)
+
+    def reweighted(self, weights: Floats | None) -> "Effect":
+        """With its slopes made orthogonal under these weights."""
+        if self.transforms is None:
+            return self
+        slopes = Columns.of_vectors([values for values in self.basis if values is not None])
+        again = self.with_slopes(self.term, self.groups, slopes, weights)
+        return replace(again, transforms=self.transforms @ np.asarray(again.transforms))
 
     @property
     def size(self) -> int:
@@ -68,28 +76,28 @@ class Effects:
     def components(self) -> list[tuple[Groups, Floats | None]]:
         return [(effect.groups, values) for effect in self.members for values in effect.basis]
 
-    def solve(self, columns: Columns) -> "_core._Absorbed":
-        """Weighted least squares of each column on D."""
-        fit = solve_effects(columns, self)
-        if not fit["converged"]:
-            raise ConvergenceError(
-                f"absorbing {' + '.join(effect.term.label for effect in self.members)} stopped after "
-                f"{counted(fit['iterations'], 'iteration')} at a relative residual of {fit['relative_residual']:.1e}; "
-                "the effects are too weakly linked, or the weights too unequal: absorb fewer or coarser effects"
-            )
-        return fit
+    def reweighted(self, weights: Floats | None) -> "Effects":
+        return Effects(tuple(effect.reweighted(weights) for effect in self.members), weights)
+
+    def absorber(self, columns: Columns | None = None) -> Absorber:
+        """A new one. Where there may be no effects, `columns` say where the rows lie."""
+        return (self.members[0].groups if columns is None else columns).absorber(self, MemoryAbsorber)
 
     def rank(self) -> int:
         if len(self.members) == 1 and not self.members[0].term.slopes:
             return self.members[0].size
-        return self.solve(no_columns(self.members[0].groups))["rank"] if self else 0
+        return self.absorber().rank().rank if self else 0
 
     def leverage(self) -> Floats:
-        return effects_leverage(self.members[0].groups, self)
+        return self.absorber().leverage()
 
     def times(self, coefficients: Floats) -> Floats | float:
         """D times one column of a table."""
-        return effects_times(self.members[0].groups, self, coefficients) if self else 0.0
+        return self.absorber().times(coefficients) if self else 0.0
+
+    def deviations(self, columns: Columns, table: Floats) -> _core.Deviations:
+        """X - D table, for rows in memory."""
+        return _core.Deviations(columns.core, [(groups.core, values) for groups, values in self.components], table)
 
     def by_level(self, table: Floats) -> list[Floats]:
         """For each effect, a table's coefficients on [dummy, slopes as given], as levels x columns x table width."""
@@ -107,47 +115,6 @@ class Effects:
             sizes = np.ones(len(groups)) if values is None else np.sqrt(groups.totals(values**2) / groups.counts)
             scales.append(np.where(sizes > 0, sizes, 1.0))
         table = rng.standard_normal((sum(map(len, scales)), count)) / np.concatenate(scales)[:, None]
-        images = Columns.of_vectors([effects_times(self.members[0].groups, self, column) for column in table.T])
-        return np.asarray(table - self.solve(images)["table"][:, :count])
-
-    @property
-    def core(self) -> "_core._Effects":
-        return [(effect.groups.core, effect.basis) for effect in self.members]
-
-
-# What follows reads the rows. Each has a counterpart for rows in partitions, which its first argument selects.
-
-
-@singledispatch
-def solve_effects(columns: Columns, effects: Effects) -> "_core._Absorbed":
-    return _core.absorb(columns.core, effects.core, effects.weights, MAX_ITERATIONS)
-
-
-@singledispatch
-def no_columns(groups: Groups) -> Columns:
-    return Columns((), groups.rows)
-
-
-@singledispatch
-def effects_leverage(first: Groups, effects: Effects) -> Floats:
-    try:
-        return _core.leverage(effects.core, first.rows, effects.weights)
-    except _core.TooLarge as error:
-        raise InputError(f"{error}; use cov='hc1' or cluster= instead") from None
-
-
-@singledispatch
-def effects_times(first: Groups, effects: Effects, coefficients: Floats) -> Floats:
-    total, start = np.zeros(first.rows), 0
-    for groups, values in effects.components:
-        by_row = groups.by_row(coefficients[start : start + len(groups)])
-        total += by_row if values is None else by_row * values
-        start += len(groups)
-    return total
-
-
-@singledispatch
-def connected_components(a: Groups, b: Groups) -> tuple[Codes, Codes]:
-    """The component of each level of `a` and of `b`, in the graph whose edges are the rows."""
-    numbers = _core.level_components(a.core, b.core)
-    return numbers[: len(a)], numbers[len(a) :]
+        absorber = self.absorber()
+        images = Columns.of_vectors([absorber.times(column) for column in table.T])
+        return np.asarray(table - absorber.solve(images).table[:, :count])

@@ -11,7 +11,8 @@ from panelcraft.data.columns import Columns
 from panelcraft.data.sample import Sample
 from panelcraft.data.table import Table
 from panelcraft.errors import InputError
-from panelcraft.numerics.deviations import BorrowedDeviations, subtract_and_factor
+from panelcraft.numerics.absorber import Absorber
+from panelcraft.numerics.deviations import BorrowedDeviations
 from panelcraft.numerics.effects import Effects
 
 # Beyond this ratio of weights, a link between levels can be lost in rounding.
@@ -109,41 +110,30 @@ def within_transform(sample: Sample, may_borrow: bool = False) -> Transformed:
     return absorb(columns, Effects.of(sample.effects, sample.rows.weights), table if borrows else None)
 
 
-def absorb(columns: Columns, effects: Effects, lender: Table | None = None) -> Transformed:
-    """The residuals of each column on the effects, under the effects' weights."""
-    fit = effects.solve(columns)
-    _check_weights_keep_links(effects, fit["rank"])
-    values, triangle = (
-        subtract_and_factor(columns, effects, fit["table"])
-        if lender is None
-        else BorrowedDeviations.factored(lender, columns, effects, fit["table"])
-    )
-    table = fit["table"][:, : len(columns)]
-    return Transformed(
-        triangle,
-        fit["noise"] + columns.added_noise(effects.weights),
-        values,
-        effects,
-        table,
-        fit["squares"],
-        fit["rank"],
-        fit["rank_is_exact"],
-    )
+def absorb(
+    columns: Columns, effects: Effects, lender: Table | None = None, absorber: Absorber | None = None
+) -> Transformed:
+    """The residuals of each column on the effects, under the effects' weights. `absorber` is theirs, if one is kept."""
+    absorber = absorber or effects.absorber(columns)
+    fit = absorber.solve(columns)
+    rank = absorber.rank()
+    del absorber  # its sorted rows and its factor make room for V
+    _check_weights_keep_links(effects, rank.rank)
+    values: Floats | BorrowedDeviations
+    if lender is None:
+        values, triangle = effects.absorber(columns).subtract(columns, fit.table)
+    else:
+        values, triangle = BorrowedDeviations.factored(lender, columns, effects, fit.table)
+    noise = fit.noise + columns.added_noise(effects.weights)
+    return Transformed(triangle, noise, values, effects, fit.table[:, : len(columns)], fit.squares, *rank)
 
 
 def subtract(columns: Columns, effects: Effects, table: Floats, squares: Floats) -> Transformed:
     """The columns less D table, for any table. `squares` are their weighted sums of squares."""
-    values, triangle = subtract_and_factor(
-        columns, effects, np.pad(table, ((0, 0), (0, -len(columns) % _core.TABLE_LANES)))
-    )
-    return Transformed(
-        triangle,
-        _core.DATA_PRECISION * np.sqrt(squares) + columns.added_noise(effects.weights),
-        values,
-        effects,
-        table,
-        squares,
-    )
+    padded = np.pad(table, ((0, 0), (0, -len(columns) % _core.TABLE_LANES)))
+    values, triangle = effects.absorber(columns).subtract(columns, padded)
+    noise = _core.DATA_PRECISION * np.sqrt(squares) + columns.added_noise(effects.weights)
+    return Transformed(triangle, noise, values, effects, table, squares)
 
 
 def _check_weights_keep_links(effects: Effects, rank: int) -> None:

@@ -9,10 +9,12 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from panelcraft.arrays import Floats
+from panelcraft.data.columns import Columns
 from panelcraft.data.groups import Groups
+from panelcraft.data.protocols import AnyGroups, RowVector
 from panelcraft.errors import needs_memory
 from panelcraft.partitioned.calls import Call, StandIn
-from panelcraft.partitioned.merging import Largest, Tally, located
+from panelcraft.partitioned.merging import Largest, Tally, Triangle, located
 from panelcraft.partitioned.parts import Parts
 
 
@@ -24,9 +26,9 @@ class Axis:
     local_rows: Call
     rows: int
     most_rows: int  # in one partition
-    levels: tuple[Groups, ...] = ()
+    levels: tuple[Any, ...] = ()  # partitioned groups
 
-    def by(self, *levels: Groups) -> "Axis":
+    def by(self, *levels: AnyGroups) -> "Axis":
         return replace(self, levels=levels)
 
     @property
@@ -48,7 +50,7 @@ class Axis:
         if isinstance(values, Lazy) and values.axis == self:
             return values.local
         if not self.levels:
-            raise needs_memory()
+            raise needs_memory("an array of all rows")
         blocks = np.split(np.asarray(values), np.cumsum([len(groups) for groups in self.levels]))
         shares = (
             Call(np.take, block, positions(groups), 0) for groups, block in zip(self.levels, blocks, strict=False)
@@ -56,14 +58,17 @@ class Axis:
         return Call(np.concatenate, Call.each(shares))
 
     def gather(self, local: Call, is_sum: bool = True) -> Floats:
-        """A table by level, from each partition's own. It is never done for rows."""
-        if not self.levels:
-            raise needs_memory()
+        """A table by level, from each partition's own."""
         tallies = self.parts.total(Call(_tallies, Call.each(self.levels), local, is_sum))
         return np.concatenate([tally.on(groups.labels) for tally, groups in zip(tallies, self.levels, strict=True)])
 
+    def triangle(self, local: Call) -> Floats:
+        """Of all rows, from each partition's own."""
+        answer: Triangle = self.parts.total(Call(Triangle, local))
+        return answer.matrix
 
-def positions(groups: Groups) -> Call:
+
+def positions(groups: AnyGroups) -> Call:
     """Of a partition's own levels among all."""
     return Call(located, groups.labels, Call(getattr, groups, "labels"))
 
@@ -73,7 +78,7 @@ def _tallies(levels: Sequence[Groups], table: Floats, is_sum: bool) -> tuple[Tal
     return tuple(Tally(groups.labels, block, is_sum) for groups, block in zip(levels, blocks, strict=False))
 
 
-class Lazy(NDArrayOperatorsMixin, StandIn):
+class Lazy(NDArrayOperatorsMixin, StandIn, RowVector):
     """What works row by row gives another lazy array. Anything else gathers one by level, and refuses one by row."""
 
     def __init__(self, axis: Axis, local: Call, model: Any) -> None:
@@ -92,15 +97,19 @@ class Lazy(NDArrayOperatorsMixin, StandIn):
     def shape(self) -> tuple[int, ...]:
         return (len(self), *self._model.shape[1:])
 
-    @property
-    def T(self) -> list["Lazy"]:
-        """The columns of a matrix."""
-        return [self[:, j] for j in range(self._model.shape[1])]
+    def columns(self, arrays: tuple[Any, ...], rounding: Floats | None) -> Any:
+        """Of arrays on the same axis as this one."""
+        from panelcraft.partitioned.columns import PartitionedColumns
+
+        if all(groups.is_whole for groups in self.axis.levels):
+            return PartitionedColumns(self.axis, arrays, rounding)
+        # A sum would count a level once for each partition that has it.
+        return Columns(tuple(map(np.asarray, arrays)), len(self), None, rounding)
 
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, tuple) and isinstance(key[0], slice) and key[0] == slice(None):
             return self._by_row(operator.getitem, self, key)
-        return np.asarray(self)[key]
+        return _gathered(self, "picking rows")[key]
 
     def sum(self) -> float:
         return self._reduced("sum", Call(np.sum, self), float)
@@ -112,7 +121,7 @@ class Lazy(NDArrayOperatorsMixin, StandIn):
         return self._reduced("min", Call(Largest, Call(np.max, -self)), lambda largest: -largest.value)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
-        return np.asarray(self.axis.gather(self.local, is_sum=False), dtype or self._model.dtype)
+        return np.asarray(_gathered(self, "an array of all rows"), dtype)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         if ufunc is np.matmul:
@@ -121,7 +130,7 @@ class Lazy(NDArrayOperatorsMixin, StandIn):
             is_by_row = self._align(inputs)
         if is_by_row and method == "__call__" and not options:
             return self._by_row(ufunc, *inputs)
-        return getattr(ufunc, method)(*map(_gathered, inputs), **{k: _gathered(v) for k, v in options.items()})
+        return _in_memory(getattr(ufunc, method), ufunc.__name__, inputs, options)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         if not options:
@@ -131,7 +140,7 @@ class Lazy(NDArrayOperatorsMixin, StandIn):
                 return self._by_row(np.where, *arguments)
             if function is np.column_stack and all(map(self._shares_axis, arguments[0])):
                 return self._by_row(_side_by_side, *arguments[0])
-        return function(*map(_gathered, arguments), **{key: _gathered(value) for key, value in options.items()})
+        return _in_memory(function, function.__name__, arguments, options)
 
     def _shares_axis(self, value: Any) -> bool:
         return isinstance(value, Lazy) and value.axis == self.axis
@@ -158,10 +167,19 @@ class Lazy(NDArrayOperatorsMixin, StandIn):
         return self.known[name]
 
 
-def _gathered(value: Any) -> Any:
+def _in_memory(function: Callable[..., Any], name: str, arguments: Any, options: dict[str, Any]) -> Any:
+    purpose = f"numpy.{name}"
+    return function(*_gathered(arguments, purpose), **{key: _gathered(own, purpose) for key, own in options.items()})
+
+
+def _gathered(value: Any, purpose: str) -> Any:
     if isinstance(value, list | tuple):
-        return type(value)(map(_gathered, value))
-    return np.asarray(value) if isinstance(value, Lazy) else value
+        return type(value)(_gathered(item, purpose) for item in value)
+    if not isinstance(value, Lazy):
+        return value
+    if not value.axis.levels:
+        raise needs_memory(purpose)
+    return np.asarray(value.axis.gather(value.local, is_sum=False), value._model.dtype)
 
 
 def _side_by_side(*columns: Floats) -> Floats:

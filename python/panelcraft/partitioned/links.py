@@ -8,27 +8,26 @@ import numpy as np
 from panelcraft import _core
 from panelcraft.arrays import Codes, Integers
 from panelcraft.data.groups import Groups
-from panelcraft.numerics.effects import connected_components
+from panelcraft.data.protocols import AnyGroups
 from panelcraft.partitioned.calls import Call
-from panelcraft.partitioned.groups import PartitionedGroups
 from panelcraft.partitioned.lazy import positions
 
 
 @dataclass(frozen=True, eq=False)
-class Components:
+class LinkedLevels:
     """The connected component of some levels, which are numbered through `b` and then `a`."""
 
     levels: Integers
     components: Codes
 
     @classmethod
-    def call(cls, a: Groups, b: Groups, with_a: bool) -> Call:
+    def call(cls, a: AnyGroups, b: AnyGroups, with_a: bool) -> Call:
         """The levels of `a` may be left out if each lies in one partition, where they have done their linking."""
         return Call(cls._of, a, b, Call(np.add, positions(a), len(b)) if with_a else None, positions(b))
 
     @classmethod
     def _of(cls, a: Groups, b: Groups, a_levels: Integers | None, b_levels: Integers) -> Self:
-        of_a, of_b = connected_components(a, b)
+        of_a, of_b = a.connected_components(b)
         return cls(b_levels, of_b) if a_levels is None else cls(np.append(b_levels, a_levels), np.append(of_b, of_a))
 
     @classmethod
@@ -44,10 +43,3 @@ class Components:
     @property
     def count(self) -> int:
         return int(self.components.max()) + 1
-
-
-@connected_components.register
-def _connected_components(a: PartitionedGroups, b: Groups) -> tuple[Codes, Codes]:
-    found: Components = a.axis.parts.total(Components.call(a, b, with_a=True))
-    components = found.components[np.argsort(found.levels)]
-    return components[len(b) :], components[: len(b)]

@@ -17,11 +17,16 @@ from panelcraft.partitioned.pieces import Piece, category_orders
 
 @dataclass(frozen=True, eq=False)
 class PartitionedKeys(Keys):
+    entity: Any  # partitioned groups
+
+    def require_whole_entities(self, purpose: str) -> None:
+        if not self.entity.is_whole:
+            raise needs_memory(purpose)
+
     def require_unique(self, purpose: str) -> None:
-        entity, time = self.entity, self.require_time(purpose)
-        if not isinstance(entity, PartitionedGroups) or not entity.is_whole:
-            raise needs_memory()
-        entity.axis.parts.total(Call(Keys, entity, time).method("require_unique", purpose))
+        time = self.require_time(purpose)
+        self.require_whole_entities(purpose)
+        self.entity.axis.parts.total(Call(Keys, self.entity, time).method("require_unique", purpose))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,24 +34,21 @@ class PartitionedRows(Rows):
     axis: Axis
     local_selection: Call  # positions in each piece
 
-    def __len__(self) -> int:
-        return self.axis.rows
-
     @property
     def index(self) -> NoReturn:
-        raise needs_memory()
+        raise needs_memory("an index of all rows")
 
     def series(self, values: Floats, name: str) -> Any:
         local = Call(Piece.with_values, Given.PIECE, self.local_selection, self.axis.local(values), name)
         return self.axis.parts.series(local, name)
 
-    def require_memory(self, what: str | None = None) -> NoReturn:
-        raise needs_memory(what)
+    def require_memory(self, purpose: str) -> NoReturn:
+        raise needs_memory(purpose)
 
     def take(self, rows: Codes) -> NoReturn:
-        raise needs_memory()
+        raise needs_memory("picking rows")
 
-    def _id_column(self, name: str) -> Groups:
+    def _id_column(self, name: str) -> Any:
         known = {**({part.name: part for part in self.keys.parts} if self.keys else {}), **self.ids}
         if name in known:
             return known[name]

@@ -18,7 +18,7 @@ from panelcraft.data.keys import Keys
 from panelcraft.data.mask import no_rows_left
 from panelcraft.data.panel import require_keys
 from panelcraft.data.partitions import PartitionedTable, UnreadKeys
-from panelcraft.data.sample import Inputs, Sample, SampleEffect, measured, with_cautions
+from panelcraft.data.sample import Inputs, Sample, SampleEffect, SampleRequest, measured, with_cautions
 from panelcraft.data.specification import Names, Specification, cluster_terms
 from panelcraft.errors import InputError, needs_memory
 from panelcraft.partitioned.calls import Call, Given
@@ -37,26 +37,21 @@ from panelcraft.partitioned.survey import Survey
 _REASONS = ("missing", "zero weight", "no earlier period")  # in the order that rows leave
 
 
-def build_partitioned_sample(
-    specification: Specification,
-    table: PartitionedTable,
-    cluster: Names | None,
-    drop_singletons: bool,
-    difference: int | None,
-    reads_whole_entities: bool,
-) -> Sample:
+def build_partitioned_sample(request: SampleRequest, table: PartitionedTable) -> Sample:
+    specification = request.specification
+    difference = request.difference
     formula, keys = specification.formula, specification.keys
     require_builtin_functions(check_names(formula.nodes, table, specification.context))
     if varying := [effect.label for effect in formula.effects if effect.slopes]:
         raise needs_memory(f"the varying slope in {varying[0]!r}")
-    needs_entities = reads_whole_entities or difference is not None or looks_across_periods(formula.nodes)
+    needs_entities = request.reads_whole_entities or difference is not None or looks_across_periods(formula.nodes)
     entity = require_keys(keys, "a lag or difference").entity.name if needs_entities else None
-    parts, reading, shared = _laid_out(specification, table, cluster, difference, entity)
+    parts, reading, shared = _laid_out(specification, table, request.cluster, difference, entity)
 
     chosen = _Selection.complete(parts, reading, shared)
     if entity is not None and not is_whole(chosen.census.ids[entity]):
         raise InputError(CHANGED)
-    if drop_singletons and formula.effects:
+    if request.drop_singletons and formula.effects:
         tallies = [chosen.census.ids[effect.id_label] for effect in formula.effects]
         has_frequency = reading.weighting is not None and reading.weighting.kind == "frequency"
         if (staying := without_singletons(chosen.parts, chosen.inputs, tallies, has_frequency)) is not None:
@@ -178,7 +173,7 @@ class _Selection:
         axis = Axis(self.parts, Call(row_count, inputs, self.local), sum(counts), max(counts))
         weights = self._weights(axis)
         own_ids, orders = Call(ids_of, inputs), self.orders
-        ids: dict[str, Groups] = {
+        ids: dict[str, Any] = {
             label: PartitionedGroups(
                 "^".join(map(str, tally.labels.names)),
                 axis,
@@ -190,7 +185,7 @@ class _Selection:
             for label, tally in self.census.ids.items()
         }
         rows = PartitionedRows(
-            pd.RangeIndex(0),
+            pd.RangeIndex(axis.rows),
             None,
             self._keys(ids),
             weights,
@@ -201,8 +196,10 @@ class _Selection:
             local_selection=self.local,
         )
         both = inputs.method("columns", design, self.local)
+        columns: Any  # a `Sample` is typed by the classes for rows in memory
+        in_levels: Any
         columns, in_levels = (
-            PartitionedColumns.on(axis, tuple(axis.array(Call(_column, own, j)) for j in range(len(design.recipes))))
+            PartitionedColumns(axis, tuple(axis.array(Call(_column, own, j)) for j in range(len(design.recipes))))
             for own in (both.item(0), both.item(1))
         )
         effects = tuple(SampleEffect(term, ids[term.id_label], columns.pick([])) for term in design.formula.effects)

@@ -15,7 +15,6 @@ from panelcraft.data.formula.tree import EffectTerm, Node
 from panelcraft.data.groups import Groups, positions_in
 from panelcraft.data.keys import Keys
 from panelcraft.data.panel import require_keys, table_and_keys
-from panelcraft.data.partitions import PartitionedTable
 from panelcraft.data.table import Table
 from panelcraft.errors import counted, listing, warn
 from panelcraft.inference.regression import Regression
@@ -74,12 +73,8 @@ class Predictor:
         return cls(design, coefficients[design.regressors], effects, tolerances)
 
     def predict(self, data: Any) -> "pd.Series[float]":
-        table, keys = table_and_keys(data, may_be_partitioned=True)
-        if isinstance(table, PartitionedTable):
-            from panelcraft.partitioned.prediction import predict_by_partition
-
-            return predict_by_partition(self._on_rows, self.design, self._columns_read, table, keys)
-        return self._on_rows(table, keys)
+        table, keys = table_and_keys(data)
+        return table.predictions(self._on_rows, keys, self.design, self._columns_read)
 
     def _on_rows(self, table: Table, keys: Keys | None) -> "pd.Series[float]":
         keys = keys.on_timeline(self.design.timeline) if keys else None

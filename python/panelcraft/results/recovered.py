@@ -9,7 +9,6 @@ import pandas as pd
 from panelcraft.data.formula.tree import EffectTerm
 from panelcraft.errors import listing, warn
 from panelcraft.inference.regression import Regression
-from panelcraft.numerics.effects import connected_components
 from panelcraft.report.document import Fact
 
 
@@ -26,7 +25,7 @@ def recovered_effects(regression: Regression) -> dict[str, "pd.Series[float]"]:
     ]
     for groups, table in with_dummies[1:]:
         first_groups, first_table = with_dummies[0]
-        first_components, components = connected_components(first_groups, groups)
+        first_components, components = first_groups.connected_components(groups)
         shifts = table[np.unique(components, return_index=True)[1], 0]
         table[:, 0] -= shifts[components]
         first_table[:, 0] += shifts[first_components]
@@ -55,7 +54,7 @@ def warn_if_disconnected(terms: Sequence[EffectTerm], facts: Sequence[Fact], reg
         free = sum(levels.values()) - (len(levels) - 1) - values["effects_rank"]["rank"]
     elif regression is not None:
         groups = [effect.groups for effect in regression.data.absorbed.members if effect.term.dummies]
-        free = max(int(connected_components(a, b)[0].max()) for a, b in combinations(groups, 2))
+        free = max(int(a.connected_components(b)[0].max()) for a, b in combinations(groups, 2))
     else:
         return
     if free <= 0:

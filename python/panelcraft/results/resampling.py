@@ -264,6 +264,7 @@ class ResamplingMethods(Result):
         time = require_several(keys.require_time(f"scheme={scheme!r}"))
         if scheme == "periods":
             return time, 1
+        keys.require_whole_entities("bootstrap")
         keys.require_calendar(f"scheme={scheme!r}")
         length = (
             math.ceil(len(time) ** (1 / 3) - 1e-9)

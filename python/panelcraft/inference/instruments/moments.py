@@ -44,7 +44,7 @@ class Weighted:
             return Regression(data, previous.rows, self.solution)
         # Written out, the dummies would be instruments too, and their moments would be D'W e = S_Dg S^-1 g, not zero.
         scores = _smoothed(previous, previous.residuals * data.columns.times(self.pull), self.covariance)
-        offset = data.absorbed.solve(Columns.of((previous.residuals * scores)[:, None]))["table"][:, 0]
+        offset = data.absorbed.absorber().solve(Columns.of((previous.residuals * scores)[:, None])).table[:, 0]
         rss = self.solution.rss + float(np.sum(previous.rows.weighted(np.square(data.absorbed.times(offset)))))
         return Regression(data, previous.rows, replace(self.solution, rss=rss), offset)
 

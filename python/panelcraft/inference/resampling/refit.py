@@ -60,7 +60,7 @@ class Refits:
     def __init__(
         self, sample: Sample, units: Groups, names: tuple[str, ...], refit: Callable[[Sample], Refitted]
     ) -> None:
-        sample.rows.require_memory("a bootstrap that refits the model")
+        sample = sample.in_memory("a bootstrap that refits the model")
         self._sample, self._units, self._names, self._refit = sample, units, names, refit
         self._order = np.argsort(units.codes, kind="stable").astype(np.int32)
         self._starts = np.cumsum(units.counts) - units.counts

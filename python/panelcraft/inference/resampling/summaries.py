@@ -7,7 +7,7 @@ import numpy as np
 
 from panelcraft import _core
 from panelcraft.arrays import Floats
-from panelcraft.data.columns import Columns
+from panelcraft.data.columns import Columns, each_column
 from panelcraft.data.groups import Groups
 from panelcraft.errors import InputError
 from panelcraft.inference.hypothesis import Hypothesis
@@ -46,8 +46,7 @@ class SummaryModel:
     def keeps_rows(self, nesting: Nesting) -> bool:
         """Whether the clusters are so short that their rows take much less room than their cross-products."""
         clusters, width = nesting.clusters, nesting.size + len(self.columns)
-        is_in_memory = type(clusters) is Groups
-        return is_in_memory and len(clusters) * width**2 / 2 > max(WORKING_ENTRIES, clusters.rows * width)
+        return clusters.is_in_memory and len(clusters) * width**2 / 2 > max(WORKING_ENTRIES, clusters.rows * width)
 
     def beats_refitting(self, nesting: Nesting) -> bool:
         width, rows = nesting.size + len(self.columns), len(self.regression.rows)
@@ -83,7 +82,7 @@ class Summaries:
             triangle, np.maximum(np.diag(triangle), data.noise[model.columns])
         )  # any invertible one serves
         white = data.columns.pick(model.columns).times(_core.invert_triangle(triangle))
-        columns = Columns.of_vectors([*nesting.basis.T, *white.T])
+        columns = Columns.of_vectors([*each_column(nesting.basis), *each_column(white)])
         if model.keeps_rows(nesting):
             order = np.argsort(clusters.codes, kind="stable").astype(np.int32)
             roots = None if rows.weights is None else np.sqrt(rows.weights[order])

@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from panelcraft.arrays import Floats
-from panelcraft.data.columns import Columns
+from panelcraft.data.columns import Columns, each_column
 from panelcraft.data.groups import Groups
 from panelcraft.errors import InputError
 from panelcraft.inference.cluster_leverage import ClusterLeverage
 from panelcraft.inference.estimate import Estimate
 from panelcraft.inference.regression import Regression
-from panelcraft.numerics.effects import Effects, effects_times
+from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.least_squares import spread
 from panelcraft.numerics.nesting import MAX_ENTRIES, Nesting
 
@@ -75,19 +75,21 @@ def _regression_sets(
             f"{count:,} clusters with these coefficients and crossing effects are too many for a wild bootstrap; "
             "with so many, clustered errors are reliable as they are"
         )
-    crossing = list(nesting.basis.T) if as_columns else []
-    summed = Columns.of_vectors([*columns.arrays, *crossing, *scored.T])
+    crossing = each_column(nesting.basis) if as_columns else ()
+    summed = Columns.of_vectors([*columns.arrays, *crossing, *each_column(scored)])
 
     def sums(weights: Floats) -> list[Floats]:
         """Of the columns, the crossing effects and the scored contrasts, in one pass."""
         return np.hsplit(summed.sums(clusters, rows.weighted(weights)), [len(columns), len(columns) + len(crossing)])
 
-    left = [np.hstack([own @ regressors, across]) for own, across, _ in map(sums, scored.T)]
+    left = [np.hstack([own @ regressors, across]) for own, across, _ in map(sums, each_column(scored))]
     linked = (
-        None if as_columns else [_through_effects(regression.absorbed, clusters, own, residuals) for own in scored.T]
+        None
+        if as_columns
+        else [_through_effects(regression.absorbed, clusters, own, residuals) for own in each_column(scored)]
     )
     sets = []
-    for j, (own, across, scores) in enumerate(map(sums, residuals.T)):
+    for j, (own, across, scores) in enumerate(map(sums, each_column(residuals))):
         right = np.hstack([own @ solution.basis, across])
         whole = (
             left if linked is None else [np.hstack([part, more[j]]) for part, more in zip(left, linked, strict=True)]
@@ -103,11 +105,10 @@ def _through_effects(effects: Effects, clusters: Groups, scored: Floats, residua
     linked = np.empty((residuals.shape[1], len(clusters), len(clusters)))
     step = min(32, MAX_ENTRIES // 8 // clusters.rows_at_once + 1)
     level = clusters.by_row(np.arange(len(clusters), dtype=float))
+    absorber = effects.absorber()
     for first in range(0, len(clusters), step):
         chosen = range(first, min(first + step, len(clusters)))
-        table = effects.solve(Columns.of_vectors([scored * (level == h) for h in chosen]))["table"]
-        for h, coefficients in zip(chosen, table.T, strict=False):
-            linked[:, h] = (
-                Columns.of(weighted).sums(clusters, effects_times(effects.members[0].groups, effects, coefficients)).T
-            )
+        table = absorber.solve(Columns.of_vectors([scored * (level == h) for h in chosen])).table
+        for h in chosen:
+            linked[:, h] = Columns.of(weighted).sums(clusters, absorber.times(table[:, h - first])).T
     return linked

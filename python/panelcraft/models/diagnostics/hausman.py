@@ -166,6 +166,7 @@ def _regression_form(pair: Pairing, options: CovarianceOptions) -> _Verdict:
             "method='robust' compares FixedEffects with RandomEffects or HausmanTaylor, with the same effects in both"
         )
     gls, solution = pair.efficient._data, pair.efficient._data.solution
+    gls.rows.require_memory("hausman")
     size = len(solution.params)
     model = gls.data.columns.pick([*solution.regressors, solution.outcome])
     within = absorb(model.pick(range(size)), gls.data.effects)

@@ -26,7 +26,7 @@ from panelcraft.results.tests import TestResult
 def plain_specification(
     test: str, formula: str, data: Any, context: Context | None, **weighting: str | None
 ) -> Specification:
-    specification = Specification.of(formula, data, context, **weighting)
+    specification = Specification.of(formula, data, context, test, **weighting)
     require_keys(specification.keys, test)
     if specification.formula.effects or specification.formula.endogenous:
         raise InputError(f"{test} takes the outcome and regressors alone; remove the part of the formula after '|'")

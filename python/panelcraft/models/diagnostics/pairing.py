@@ -74,6 +74,7 @@ def _common_terms(consistent: LinearResult, efficient: LinearResult) -> list[str
         if name not in written
     ]
     if extra and consistent._data.absorbed and efficient._rows.keys:
+        efficient._rows.require_memory("hausman")
         data, keys = efficient._data.data, efficient._rows.keys
         columns = Columns(tuple(data.original(np.eye(len(data.noise))[j]) for _, j in extra), len(efficient._rows))
         absorbed = [part for part in keys.parts if part.name in consistent._effects]
@@ -92,6 +93,8 @@ def _check_same_sample(consistent: LinearResult, efficient: LinearResult, names:
     sizes = [len(fit._rows) + fit._dropped.rows.get("singleton", 0) for fit in (consistent, efficient)]
     same = sizes[0] == sizes[1] and a.weighting == b.weighting
     if same and len(a) == len(b):  # in any row order
+        a.require_memory("hausman")
+        b.require_memory("hausman")
         first, second = (np.sort(fit._outcome()) for fit in (consistent, efficient))
         same = np.allclose(first, second, rtol=0, atol=1e-8 * np.abs(first).max())
         same = same and np.allclose(_squares(consistent, names), _squares(efficient, names), rtol=1e-8, atol=0)

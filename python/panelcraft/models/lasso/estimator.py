@@ -294,8 +294,9 @@ def _net_of_effects(sample: Sample) -> tuple[Columns, set[int], int]:
     effects, count = Effects.of(sample.effects, sample.rows.weights), len(sample.columns)
     if not effects:
         return sample.columns, set(), 0
+    absorber = effects.absorber()
     blocks = [
-        absorb(sample.columns.pick(range(first, min(first + _BLOCK, count))), effects)
+        absorb(sample.columns.pick(range(first, min(first + _BLOCK, count))), effects, absorber=absorber)
         for first in range(0, count, _BLOCK)
     ]
     vanished = {_BLOCK * b + j for b, block in enumerate(blocks) for j in range(len(block.noise)) if block.vanishes(j)}

@@ -39,7 +39,7 @@ def within(
         terms += [(Node.column(name),)] if isinstance(name, str) and name in table else parse_terms(name)
     formula = Formula("", _PLACEHOLDER, tuple(dict.fromkeys(terms)), intercept=False)
     sample = build_sample(
-        Specification.of(formula, data, context, weights=weights).with_effects(effects), drop_singletons=False
+        Specification.of(formula, data, context, "within", weights=weights).with_effects(effects), drop_singletons=False
     )
     values = within_transform(sample).values[:, :-1]
     if sample.rows.selection is not None:

@@ -75,6 +75,7 @@ def battery(
         "hadri": partial(hadri, bootstrap=bootstrap),
     }
     table, skipped = table_and_keys(data)[0], dict[str, list[str]]()
+    table.require_memory("battery")
     results: dict[tuple[str, str, str], UnitRootResult] = {}
     rows, orders, conclusions = {}, {}, {}
     cautions: list[str] = []
