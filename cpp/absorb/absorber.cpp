@@ -38,6 +38,8 @@ Absorber::Absorber(std::vector<Effect> effects, const double* weights, const Abs
   for (const Effect& effect : effects) {
     require(effect.groups.rows == effects[0].groups.rows, "the effects differ in length");
     require(effect.groups.rows > 0 && !effect.basis.empty(), "an effect is empty");
+    require(std::count(effect.basis.begin() + 1, effect.basis.end(), nullptr) == 0,
+            "dummies must come first");
     offsets.push_back(offsets.back() + effect.columns());
   }
   std::iota(order.begin(), order.end(), 0);

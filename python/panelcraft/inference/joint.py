@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from panelcraft.arrays import Floats
-from panelcraft.data.columns import Columns
+from panelcraft.data.columns import Columns, each_column
 from panelcraft.data.groups import Groups
 from panelcraft.data.rows import Rows
 from panelcraft.inference.estimate import Covariance, Estimate
@@ -53,7 +53,7 @@ class Joint(Estimate):
     def cluster_scores(self, clusters: Groups, adjust: Callable[[Floats], Floats] | None = None) -> Floats:
         columns = self.widest.data.columns
         residuals = columns.times(self.combinations)
-        pairs = zip((residuals if adjust is None else adjust(residuals)).T, self.loadings, strict=True)
+        pairs = zip(each_column(residuals if adjust is None else adjust(residuals)), self.loadings, strict=True)
         scores = (
             Columns.of(columns.sums(clusters, self.rows.weighted(e), gather=False)).times(own) for e, own in pairs
         )
