@@ -12,6 +12,7 @@ from panelcraft.data.design import Design, formula_design
 from panelcraft.data.formula.encoding import Levels, Recipe, differenced, encode, sample_levels
 from panelcraft.data.formula.evaluate import Evaluator
 from panelcraft.data.formula.lags import shifts_in
+from panelcraft.data.formula.terms import with_own_columns
 from panelcraft.data.formula.tree import EffectTerm
 from panelcraft.data.groups import Groups
 from panelcraft.data.keys import Keys
@@ -80,9 +81,13 @@ class Inputs:
     """What a specification reads from its table, and the rows that have all of it."""
 
     def __init__(self, specification: Specification, cluster: Names | None, difference: int | None, mask: RowMask):
-        formula, table, keys = specification.formula, specification.table, specification.keys
-        self.specification, self.mask = specification, mask
+        table, keys = specification.table, specification.keys
         self.evaluator = evaluator = Evaluator(table, keys, specification.context)
+        if specification.context:
+            specification = replace(specification, formula=with_own_columns(specification.formula, evaluator))
+        formula = specification.formula
+        self.specification = specification
+        self.mask = mask
         terms = {term.id_label: term for term in (*formula.effects, *cluster_terms(cluster, table))}
         self.ids = {label: Groups.combined(list(map(evaluator.groups, term.ids))) for label, term in terms.items()}
 
@@ -179,6 +184,7 @@ def build_sample(
     doubt = step_doubt(keys, shifts, rows=filled_rows(specification)) if shifts else None
     mask = RowMask(specification.table.rows, doubt=doubt)
     inputs = Inputs(specification, cluster, difference, mask)
+    specification = inputs.specification
     if drop_singletons and inputs.with_dummies:
         mask.drop_singletons(inputs.with_dummies, inputs.frequency)
     levels = sample_levels(specification.formula.factors, inputs.evaluator, inputs.level_rows(mask.selection))

@@ -56,7 +56,7 @@ class SeriesData:
 
     @classmethod
     def of_formula(cls, formula: str, data: Any, context: Context | None, purpose: str) -> "SeriesData":
-        return cls._of(Specification.of(parse_formula(formula), data, context, purpose), purpose, True)
+        return cls._of(Specification.of(parse_formula(formula, context), data, context, purpose), purpose, True)
 
     @classmethod
     def _of(cls, specification: Specification, purpose: str, is_equation: bool) -> "SeriesData":

@@ -51,7 +51,7 @@ class Specification:
         **weighting: str | None,
     ) -> "Specification":
         """`in_memory_for` names the method if it cannot take partitioned data."""
-        parsed = formula if isinstance(formula, Formula) else parse_formula(formula)
+        parsed = formula if isinstance(formula, Formula) else parse_formula(formula, context)
         table, keys = table_and_keys(data)
         if in_memory_for is not None:
             table.require_memory(in_memory_for)

@@ -26,7 +26,8 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal,
 }  # fmt: skip
 PANEL_OPERATORS = ("lag", "lead", "diff")
-_FUNCTIONS = (*_ELEMENTWISE, "C", *PANEL_OPERATORS)
+_FUNCTIONS = (*_ELEMENTWISE, "C", *PANEL_OPERATORS, "poly")
+_SEVERAL = "stands for several columns, so it must be a term of its own, or a factor of one, on the right-hand side"
 
 
 def check_names(nodes: Iterable[Node], table: Table, context: Context | None) -> Context:
@@ -49,11 +50,18 @@ def check_names(nodes: Iterable[Node], table: Table, context: Context | None) ->
 
 def shift_of(node: Node) -> tuple[Node, int]:
     """A panel operator's argument, and how many periods it looks back."""
-    arguments = _arguments(node, ("x", "k"))
-    periods = _constant(arguments["k"], node) if "k" in arguments else 1.0
-    if not periods.is_integer() or abs(periods) >= 2**31:
-        raise InputError(f"{node.label}: the number of periods must be a whole number")
-    return arguments["x"], -int(periods) if node.value == "lead" else int(periods)
+    arguments = arguments_of(node, ("x", "k"))
+    if any(argument.is_range for argument in arguments.values()):
+        raise InputError(f"{node.label} {_SEVERAL}")
+    periods = whole_number(arguments["k"], node, "the number of periods") if "k" in arguments else 1
+    return arguments["x"], -periods if node.value == "lead" else periods
+
+
+def whole_number(node: Node, call: Node, meaning: str) -> int:
+    value = _constant(node, call)
+    if not value.is_integer() or abs(value) >= 2**31:
+        raise InputError(f"{call.label}: {meaning} must be a whole number")
+    return int(value)
 
 
 class Evaluator:
@@ -62,6 +70,7 @@ class Evaluator:
     def __init__(self, table: Table, keys: Keys | None, context: Context) -> None:
         self.table, self.keys, self._context = table, keys, context
         self._values: dict[Node, Floats | Groups] = {}
+        self._own_results: dict[Node, Floats] = {}
         self._groups = {Node.column(part.name): part for part in keys.parts} if keys else {}
 
     def value(self, node: Node) -> Floats | Groups:
@@ -87,7 +96,7 @@ class Evaluator:
     def groups(self, node: Node) -> Groups:
         """The expression's distinct values as ids."""
         if self._is_builtin(node, "C"):
-            return self.groups(_arguments(node, ("x", "ref"))["x"])
+            return self.groups(arguments_of(node, ("x", "ref"))["x"])
         if node not in self._groups:
             if node.kind == "name":
                 self._groups[node] = self.table.groups(node.value)
@@ -97,9 +106,19 @@ class Evaluator:
 
     def reference_level(self, node: Node) -> str | float | None:
         """What `C(x, ref=...)` names as the baseline."""
-        if self._is_builtin(node, "C") and (reference := _arguments(node, ("x", "ref")).get("ref")):
+        if self._is_builtin(node, "C") and (reference := arguments_of(node, ("x", "ref")).get("ref")):
             return reference.value if reference.kind == "text" else _constant(reference, node)
         return None
+
+    def columns_of(self, factor: Node) -> list[Node]:
+        """The factor itself, or each column of the matrix that the caller's function returns."""
+        if factor.kind != "call" or factor.value not in self._context or self._own_result(factor).ndim == 1:
+            return [factor]
+        width = self._own_result(factor).shape[1]
+        return [
+            Node("operator", "[]", (factor, Node("number", str(j)), Node("number", str(width))), f"{factor.label}[{j}]")
+            for j in range(width)
+        ]
 
     def _is_builtin(self, node: Node, *names: str) -> bool:
         return node.kind == "call" and node.value in names and node.value not in self._context
@@ -109,15 +128,34 @@ class Evaluator:
             return np.float64(node.value)
         if node.kind in ("text", "keyword"):
             raise InputError(f"{node.label} cannot be used as a number; put a column name in `backticks`")
+        if node.is_range or self._is_builtin(node, "poly"):
+            raise InputError(f"{node.label} {_SEVERAL}")
         if node.kind == "operator":
+            if node.value == "[]":
+                return self._own_column(*node.children)
             if node.value in ("==", "!=") and any(child.kind == "text" for child in node.children):
                 return self._compare_with_text(node)
             return _apply(_OPERATORS[node.value], [self.numbers(child) for child in node.children])
         if self._is_builtin(node, *PANEL_OPERATORS):
             return self._shift(node)
         if self._is_builtin(node, *_ELEMENTWISE):
-            return _apply(_ELEMENTWISE[node.value], [self.numbers(_arguments(node, ("x",))["x"])])
-        return self._call_own(node)
+            return _apply(_ELEMENTWISE[node.value], [self.numbers(arguments_of(node, ("x",))["x"])])
+        if (result := self._own_result(node)).ndim > 1:
+            raise InputError(f"{node.label} must give one number per row, not {result.dtype} of shape {result.shape}")
+        return result
+
+    def _own_column(self, call: Node, position: Node, width: Node) -> Floats:
+        result = self._own_result(call)
+        if result.shape[1:] != (int(width.value),):
+            raise InputError(
+                f"{call.label} gave {width.value} columns in the fit, but now has the shape {result.shape}"
+            )
+        return result[:, int(position.value)]
+
+    def _own_result(self, call: Node) -> Floats:
+        if call not in self._own_results:
+            self._own_results[call] = self._call_own(call)
+        return self._own_results[call]
 
     def _compare_with_text(self, node: Node) -> Floats:
         text, other = node.children if node.children[0].kind == "text" else node.children[::-1]
@@ -144,9 +182,10 @@ class Evaluator:
         positional = [argument(child) for child in node.children if child.kind != "keyword"]
         named = {child.value: argument(child.children[0]) for child in node.children if child.kind == "keyword"}
         result = np.asarray(self._context[node.value](*positional, **named))
-        if result.shape != (self.table.rows,) or result.dtype.kind not in "fiub":
+        has_rows = result.ndim in (1, 2) and len(result) == self.table.rows and 0 not in result.shape[1:]
+        if not has_rows or result.dtype.kind not in "fiub":
             raise InputError(f"{node.label} must give one number per row, not {result.dtype} of shape {result.shape}")
-        return result.astype(np.float64)
+        return result.astype(np.float64, order="F")
 
 
 def _apply(function: Callable[..., Any], inputs: list[Floats]) -> Floats:
@@ -160,7 +199,7 @@ def _apply(function: Callable[..., Any], inputs: list[Floats]) -> Floats:
     return result
 
 
-def _arguments(call: Node, names: tuple[str, ...]) -> dict[str, Node]:
+def arguments_of(call: Node, names: tuple[str, ...]) -> dict[str, Node]:
     """The call's arguments by name. The first is required."""
     given = {
         child.value if child.kind == "keyword" else name: child.children[0] if child.kind == "keyword" else child

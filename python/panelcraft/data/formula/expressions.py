@@ -105,9 +105,9 @@ class ExpressionParser:
         self.at += 1
         if token.kind == "quoted" or not self.accept("("):
             return Node.column(token.value)
-        arguments = [self._argument()]
+        arguments = [self._argument(token.value)]
         while self.accept(","):
-            arguments.append(self._argument())
+            arguments.append(self._argument(token.value))
         keywords = [argument.value for argument in arguments if argument.kind == "keyword"]
         if len(set(keywords)) < len(keywords):
             self.fail("an argument is named twice", token.start)
@@ -153,12 +153,19 @@ class ExpressionParser:
             return Node("text", token.value[1:-1], (), token.value)
         return self.variable()
 
-    def _argument(self) -> Node:
+    def _argument(self, function: str) -> Node:
         first, token = self.at, self.token
         if token.kind == "name" and (self.tokens[first + 1].kind, self.tokens[first + 1].value) == ("symbol", "="):
             self.at += 2
-            return Node("keyword", token.value, (self.expression(),), self._label(first))
-        return self.expression()
+            return Node("keyword", token.value, (self._value(function),), self._label(first))
+        return self._value(function)
+
+    def _value(self, function: str) -> Node:
+        first = self.at
+        value = self.expression()
+        if function in ("lag", "lead") and self.accept(":"):
+            return Node("operator", ":", (value, self.expression()), self._label(first))
+        return value
 
     def _label(self, first: int) -> str:
         """The tokens read since `first`, as written but with regular spacing at commas and brackets."""

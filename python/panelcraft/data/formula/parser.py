@@ -1,10 +1,13 @@
 """The formula grammar: `y ~ x1 + x2 | effect1 + effect2 | endog1 + endog2 ~ z1 + z2`."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
+from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.formula.expressions import ExpressionParser
+from panelcraft.data.formula.terms import EXPANDERS
 from panelcraft.data.formula.tree import EffectTerm, Formula, Node, Term
 from panelcraft.data.limits import MAX_COLUMNS
 
@@ -27,18 +30,23 @@ def _length(terms: list[Term]) -> int:
     return sum(len(factor.label) + 1 for term in terms for factor in term)
 
 
-def parse_formula(text: str) -> Formula:
-    return _parse_cached(text) if isinstance(text, str) else _FormulaParser(text).formula()
+def parse_formula(text: str, context: Context | None = None) -> Formula:
+    """A function in `context` takes the place of an expander of its name."""
+    return _parse_cached(text, _overridden(context)) if isinstance(text, str) else _FormulaParser(text).formula()
 
 
 @lru_cache(maxsize=256)
-def _parse_cached(text: str) -> Formula:
-    return _FormulaParser(text).formula()
+def _parse_cached(text: str, overridden: frozenset[str]) -> Formula:
+    return _FormulaParser(text, overridden).formula()
 
 
-def parse_terms(text: str) -> tuple[Term, ...]:
+def _overridden(context: Context | None) -> frozenset[str]:
+    return frozenset(EXPANDERS.keys() & context.keys() if isinstance(context, Mapping) else ())
+
+
+def parse_terms(text: str, context: Context | None = None) -> tuple[Term, ...]:
     """A right-hand side alone."""
-    parser = _FormulaParser(text)
+    parser = _FormulaParser(text, _overridden(context))
     terms = parser.terms()
     parser.finish()
     return tuple(terms.terms)
@@ -63,6 +71,10 @@ def parse_effects(text: str) -> tuple[EffectTerm, ...]:
 
 
 class _FormulaParser(ExpressionParser):
+    def __init__(self, text: str, overridden: frozenset[str] = frozenset()) -> None:
+        super().__init__(text)
+        self._overridden = overridden
+
     def formula(self) -> Formula:
         outcome = self.variable()
         if not self.accept("~"):
@@ -182,12 +194,20 @@ class _FormulaParser(ExpressionParser):
 
     def _group(self) -> list[Term]:
         if not self.accept("("):
-            return [(self.variable(),)]
+            return [(factor,) for factor in self._expanded(self.variable())]
         self.descend()
         terms = self._terms_without_intercept()
         self.depth -= 1
         self.expect(")")
         return list(terms)
+
+    def _expanded(self, factor: Node) -> list[Node]:
+        factors = []
+        if factor.kind == "call" and factor.value in EXPANDERS and factor.value not in self._overridden:
+            for text in EXPANDERS[factor.value](factor):
+                self.write_out(len(text))
+                factors.append(parse_variable(text))
+        return factors or [factor]
 
     def _cross(self, left: list[Term], right: list[Term]) -> list[Term]:
         self._check_size(len(left) * len(right))

@@ -19,6 +19,10 @@ class Node:
     def column(cls, name: str) -> "Node":
         return cls("name", name, (), name)
 
+    @property
+    def is_range(self) -> bool:
+        return (self.kind, self.value) == ("operator", ":")
+
     def walk(self) -> Iterator["Node"]:
         yield self
         for child in self.children:

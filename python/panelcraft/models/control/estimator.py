@@ -334,7 +334,9 @@ def _with_pool(specification: Specification, further: Sequence[str]) -> Specific
     listed = [
         term
         for text in further
-        for term in (((Node.column(text),),) if text in specification.table else parse_terms(text))
+        for term in (
+            ((Node.column(text),),) if text in specification.table else parse_terms(text, specification.context)
+        )
     ]
     effects, endogenous = (
         [effect for effect in formula.effects if effect.ids != (entity,) or effect.slopes],

@@ -36,7 +36,7 @@ def within(
     table, _ = table_and_keys(data)
     terms: list[Term] = []
     for name in [columns] if isinstance(columns, str) else columns:
-        terms += [(Node.column(name),)] if isinstance(name, str) and name in table else parse_terms(name)
+        terms += [(Node.column(name),)] if isinstance(name, str) and name in table else parse_terms(name, context)
     formula = Formula("", _PLACEHOLDER, tuple(dict.fromkeys(terms)), intercept=False)
     sample = build_sample(
         Specification.of(formula, data, context, "within", weights=weights).with_effects(effects), drop_singletons=False

@@ -93,7 +93,7 @@ class System(Estimator[SystemResult]):
         frequency: str | None = None,
         context: Context | None = None,
     ) -> None:
-        self._written = Written.of(equations, instruments, identities)
+        self._written = Written.of(equations, instruments, identities, context)
         super().__init__(self._written.union, data, context, weights=weights, frequency=frequency)
         check_choice("method", method, _TITLES)
         check_flag("iterate", iterate)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from panelcraft.data.design import Design
 from panelcraft.data.formula.encoding import INTERCEPT, Levels, Recipe, recipes_for
-from panelcraft.data.formula.evaluate import check_names
+from panelcraft.data.formula.evaluate import Context, check_names
 from panelcraft.data.formula.expressions import ExpressionParser
 from panelcraft.data.formula.parser import parse_formula, parse_terms
 from panelcraft.data.formula.tree import Formula, Node, Term
@@ -70,10 +70,12 @@ class Written:
     instruments: tuple[Term, ...] | None
 
     @classmethod
-    def of(cls, equations: Mapping[str, str], instruments: Names | None, identities: Names | None) -> "Written":
+    def of(
+        cls, equations: Mapping[str, str], instruments: Names | None, identities: Names | None, context: Context | None
+    ) -> "Written":
         if not isinstance(equations, Mapping) or not equations or not all(isinstance(name, str) for name in equations):
             raise InputError("a system is a dict of named formulas, as in {'demand': 'q ~ p + income', 'supply': ...}")
-        formulas = {name: parse_formula(text) for name, text in equations.items()}
+        formulas = {name: parse_formula(text, context) for name, text in equations.items()}
         for name, formula in formulas.items():
             if formula.endogenous:
                 raise InputError(
@@ -84,7 +86,7 @@ class Written:
         terms = (
             None
             if instruments is None
-            else tuple(term for text in _texts("instruments", instruments) for term in parse_terms(text))
+            else tuple(term for text in _texts("instruments", instruments) for term in parse_terms(text, context))
         )
         return cls(
             formulas, tuple(map(Identity.parse, _texts("identities", () if identities is None else identities))), terms
