@@ -15,6 +15,7 @@ from panelcraft.data.rows import Rows
 from panelcraft.errors import InputError
 from panelcraft.inference.options import CovarianceOptions
 from panelcraft.numerics.effects import Effects
+from panelcraft.numerics.patience import patiently
 from panelcraft.numerics.stepwise import product
 
 
@@ -153,7 +154,7 @@ class Contributions(Estimate):
     def influence(self) -> tuple[Columns, Floats]:
         if self.loadings is None:
             raise InputError("this estimator has only its own covariance; leave out cov= and cluster=")
-        return Columns.of(self.loadings), np.asarray(np.linalg.inv(self.own.frame), dtype=float)
+        return Columns.of(self.loadings), np.asarray(patiently(np.linalg.inv, self.own.frame), dtype=float)
 
     def classical(self) -> Covariance:
         return self.own

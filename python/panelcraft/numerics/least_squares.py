@@ -7,6 +7,7 @@ import numpy as np
 
 from panelcraft import _core
 from panelcraft.arrays import Floats
+from panelcraft.numerics.patience import patiently
 from panelcraft.numerics.transform import Factor
 
 
@@ -60,7 +61,7 @@ def least_squares(factor: Factor, regressors: Sequence[int], outcome: int) -> So
 
 def solve_triangle(triangle: Floats, right: Floats) -> Floats:
     # On an upper triangle, LU finds nothing to pivot or eliminate, so this is back substitution.
-    return np.asarray(np.linalg.solve(triangle, right), dtype=float)
+    return np.asarray(patiently(np.linalg.solve, triangle, right), dtype=float)
 
 
 def null_combinations(factor: Factor, kept: Sequence[int], dropped: Sequence[int]) -> Floats:

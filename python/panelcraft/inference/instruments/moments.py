@@ -70,8 +70,8 @@ def gmm_step(equation: Equation, two_stage: Solution, previous: Regression, opti
         )
     # Residuals in place of the outcome, whose level would magnify the rounding of `spare`.
     g = (data.triangle @ spare).T @ (data.triangle @ two_stage.residual)
-    multipliers = np.linalg.solve(matrix[size:, size:], g)
-    loadings = np.vstack([np.eye(size), -np.linalg.solve(matrix[size:, size:], matrix[size:, :size])])
+    multipliers = patiently(np.linalg.solve, matrix[size:, size:], g)
+    loadings = np.vstack([np.eye(size), -patiently(np.linalg.solve, matrix[size:, size:], matrix[size:, :size])])
     params = two_stage.params + two_stage.frame.T @ loadings[size:].T @ g
     triangle = _core.retriangulate(loadings)
     solution = replace(

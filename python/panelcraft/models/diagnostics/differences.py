@@ -1,5 +1,6 @@
 """Griliches and Hausman's comparison of first differences, within and long differences."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from panelcraft.inference.regression import Regression
 from panelcraft.models.diagnostics.inputs import plain_specification, regress_with
 from panelcraft.models.linear.ols import regress
 from panelcraft.numerics.least_squares import null_combinations
+from panelcraft.numerics.patience import patiently
 from panelcraft.numerics.rounding import require_digits
 from panelcraft.results.tests import Comparison
 
@@ -153,7 +155,7 @@ def _null_scores(
 
 def _hotelling(scores: Floats) -> tuple[float, Reference]:
     """That the rows have mean zero."""
-    basis, values, _ = np.linalg.svd(scores, full_matrices=False)
+    basis, values, _ = patiently(partial(np.linalg.svd, full_matrices=False), scores)
     count, rank = len(scores), int(np.count_nonzero(values > _RANK_CUT))
     explained = float(np.sum(basis[:, :rank].sum(axis=0) ** 2))
     if not 0 < rank < count:

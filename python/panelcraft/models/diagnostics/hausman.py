@@ -20,6 +20,7 @@ from panelcraft.inference.wald import wald_statistic
 from panelcraft.models.diagnostics.pairing import Pairing
 from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.instrumental import Equation
+from panelcraft.numerics.patience import patiently
 from panelcraft.numerics.transform import absorb
 from panelcraft.results.base import Result
 from panelcraft.results.dynamic import ErrorCorrectionResult
@@ -137,7 +138,7 @@ def _contrast(difference: Floats, wide: Floats, narrow: Floats, way_out: str) ->
     scale = np.sqrt(np.diag(wide))
     if not scale.all():
         raise InputError("the consistent fit is exact, so there is no sampling error to compare with")
-    values, vectors = np.linalg.eigh((wide - narrow) / np.outer(scale, scale))
+    values, vectors = patiently(np.linalg.eigh, (wide - narrow) / np.outer(scale, scale))
     kept = np.abs(values) > _RANK_CUT
     if not kept.any():
         raise InputError(

@@ -10,6 +10,8 @@ from panelcraft.arrays import Floats
 from panelcraft.errors import ConvergenceError, counted
 from panelcraft.models.systems.methods import Problem, SystemFit
 from panelcraft.numerics.least_squares import spread
+from panelcraft.numerics.patience import patiently
+from panelcraft.numerics.stepwise import product
 from panelcraft.numerics.structure import Structure
 
 _TOLERANCE = 1e-7  # of a Newton step, in 3SLS standard errors; the step that follows squares it
@@ -25,7 +27,7 @@ def fiml(problem: Problem, start: SystemFit, nobs: int, max_iterations: int) -> 
         iterations += 1
         gradient, hessian = _derivatives(structure, params)
         gradient = nobs * frame @ gradient
-        curvatures, vectors = np.linalg.eigh(-nobs * frame @ hessian @ frame.T)
+        curvatures, vectors = patiently(np.linalg.eigh, -nobs * product(product(frame, hessian), frame.T))
         step = vectors @ (vectors.T @ gradient / np.abs(curvatures).clip(min=_SMALLEST_CURVATURE))  # uphill, always
         size, is_converged = (
             float(np.abs(gradient).max()),
