@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from panelcraft.arrays import Codes, Floats
+from panelcraft.stepwise import product
 
 Given = TypeVar("Given")
 Made = TypeVar("Made")
@@ -129,5 +130,5 @@ class AnyColumns(OnRows, Protocol):
 
     def gram(self, loadings: Floats | None = None, weights: Floats | None = None) -> Floats:
         """(X L)'W (X L), through X's triangle so that its condition number is not squared."""
-        root = self.triangle(weights) if loadings is None else self.triangle(weights) @ loadings
-        return root.T @ root
+        root = self.triangle(weights) if loadings is None else product(self.triangle(weights), loadings)
+        return product(root.T, root)

@@ -16,7 +16,7 @@ from panelcraft.errors import InputError, counted, warn
 from panelcraft.inference.clustered import clustered
 from panelcraft.inference.estimate import Covariance, Estimate
 from panelcraft.inference.options import AUTOCORRELATED, HETEROSKEDASTIC, CovarianceOptions
-from panelcraft.numerics.stepwise import product
+from panelcraft.stepwise import product
 
 _ROUNDING_VARIANCE = 1e-18  # of the classical one: a smaller sandwich variance is zero but for rounding
 _FULL_LEVERAGE = 1 - 1e-9

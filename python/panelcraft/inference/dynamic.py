@@ -14,8 +14,8 @@ from panelcraft.data.groups import Groups
 from panelcraft.errors import ConvergenceError, IdentificationError, counted
 from panelcraft.numerics.patience import patiently
 from panelcraft.numerics.rounding import without_rounding
-from panelcraft.numerics.stepwise import BLOCK, product, spectral_norm
 from panelcraft.numerics.transform import Factor
+from panelcraft.stepwise import BLOCK, product, spectral_norm
 
 MAX_ITERATIONS = 1000
 _SINGULAR = 1e-7  # a ratio of the scores' singular values

@@ -16,7 +16,7 @@ from panelcraft.errors import InputError
 from panelcraft.inference.options import CovarianceOptions
 from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.patience import patiently
-from panelcraft.numerics.stepwise import product
+from panelcraft.stepwise import product
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,8 +22,8 @@ from panelcraft.inference.estimate import Estimate
 from panelcraft.inference.joint import Joint
 from panelcraft.inference.regression import Regression
 from panelcraft.numerics.absorber import Absorber
-from panelcraft.numerics.stepwise import product
 from panelcraft.numerics.transform import Transformed
+from panelcraft.stepwise import product
 
 SMALLEST_SHARE = 0.3  # of the sum of w a^2. One treated cluster with a share p of the rows has about 1 - p.
 _LEAD = 3  # over the next cluster's share

@@ -9,7 +9,7 @@ from panelcraft.inference.distributions import Reference, wald_form
 from panelcraft.inference.estimate import Covariance
 from panelcraft.inference.hypothesis import Hypothesis
 from panelcraft.numerics.patience import patiently
-from panelcraft.numerics.stepwise import product
+from panelcraft.stepwise import product
 
 _ROUNDING = 1e-14
 _ZERO_EIGENVALUE = 1e-13  # relative to the largest entry of the covariance's core

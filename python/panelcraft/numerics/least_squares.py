@@ -9,6 +9,7 @@ from panelcraft import _core
 from panelcraft.arrays import Floats
 from panelcraft.numerics.patience import patiently
 from panelcraft.numerics.transform import Factor
+from panelcraft.stepwise import product
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Solution:
 
     @property
     def bread(self) -> Floats:
-        return self.frame.T @ self.core @ self.frame
+        return product(product(self.frame.T, self.core), self.frame)
 
     @property
     def width(self) -> int:

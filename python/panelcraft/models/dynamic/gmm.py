@@ -41,11 +41,11 @@ from panelcraft.models.dynamic.gmm_tests import autocorrelation_tests, overident
 from panelcraft.models.dynamic.stored_lags import StoredLag, stored_lags
 from panelcraft.models.references import with_references
 from panelcraft.numerics.least_squares import least_squares
-from panelcraft.numerics.stepwise import product
 from panelcraft.numerics.transform import Transformed, within_transform
 from panelcraft.report.document import Fact
 from panelcraft.results.base import Dropped
 from panelcraft.results.dynamic import DynamicResult, SteadyState
+from panelcraft.stepwise import product
 
 _NAME = "DynamicGMM"
 _CROWDED = 0.75  # instruments, as a share of the units

@@ -12,6 +12,7 @@ from panelcraft.inference.joint import block_loadings
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.least_squares import Solution, solve_triangle
 from panelcraft.numerics.structure import Structure
+from panelcraft.stepwise import product
 
 _TOLERANCE = 1e-9  # of a step, in standard errors
 
@@ -56,7 +57,7 @@ class Problem:
         correlations = (root / scale).T @ (root / scale)
         loadings = block_loadings([solution.basis / size for solution, size in zip(solutions, scale, strict=True)])
         return SystemFit(
-            params, root.T @ root, correlations[np.ix_(owners, owners)] * (bases.T @ bases), frame, loadings
+            params, root.T @ root, correlations[np.ix_(owners, owners)] * product(bases.T, bases), frame, loadings
         )
 
     def gls(self, instruments: Floats, weighting: Floats) -> SystemFit:
@@ -78,7 +79,8 @@ class Problem:
         outcomes = (triangle[:, structure.outcomes] @ whitening).T.reshape(-1, 1)
         stacked = _core.retriangulate(np.hstack([regressors, outcomes]))
         inverse = _core.invert_triangle(stacked[:-1, :-1])
-        loadings = ((whitening @ weights)[:, None, :] * instruments) @ inverse
+        weighted = (whitening @ weights)[:, None, :] * instruments
+        loadings = product(weighted.reshape(-1, len(inverse)), inverse).reshape(weighted.shape)
         params = solve_triangle(stacked[:-1, :-1], stacked[:-1, -1])
         return SystemFit(params, root.T @ root, np.eye(len(params)), inverse.T, loadings)
 
