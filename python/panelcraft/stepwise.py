@@ -12,7 +12,8 @@ _POWER_STEPS = 20
 
 
 def product(left: Floats, right: Floats) -> Floats:
-    (rows, inner), columns = left.shape, right.shape[1]
+    rows, inner = left.shape
+    columns = right.shape[1]
     if rows * inner * columns <= BLOCK**3:
         return np.asarray(left @ right)
     result = np.zeros((rows, columns))
@@ -28,7 +29,8 @@ def whitener(matrix: Floats) -> Floats:
     size = len(matrix)
     if size <= BLOCK:
         return np.asarray(linalg.solve_triangular(np.linalg.cholesky(matrix), np.eye(size), lower=True))
-    half, result = size // 2, np.zeros_like(matrix)
+    half = size // 2
+    result = np.zeros_like(matrix)
     result[:half, :half] = whitener(matrix[:half, :half])
     below = product(matrix[half:, :half], result[:half, :half].T)  # of the Cholesky factor
     result[half:, half:] = whitener(matrix[half:, half:] - product(below, below.T))
@@ -38,7 +40,8 @@ def whitener(matrix: Floats) -> Floats:
 
 def spectral_norm(matrix: Floats) -> float:
     """The largest singular value by the power method: never too large, and seldom a tenth too small."""
-    vector, length = np.random.default_rng(0).standard_normal(matrix.shape[1]), 0.0
+    vector = np.random.default_rng(0).standard_normal(matrix.shape[1])
+    length = 0.0
     for _ in range(_POWER_STEPS):
         image = matrix @ (vector / np.linalg.norm(vector))
         length = float(np.linalg.norm(image))

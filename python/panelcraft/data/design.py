@@ -63,7 +63,8 @@ def formula_design(specification: Specification, levels: Levels, difference: int
         if count > 1:
             raise InputError(f"two coefficients would both be named {name!r}; rename the column")
     outcome = Recipe.numeric(formula.outcome)
-    first, second = len(exogenous), len(exogenous) + len(instruments)
+    first = len(exogenous)
+    second = len(exogenous) + len(instruments)
     recipes = (*exogenous, *instruments, *endogenous, outcome)
     spans = range(first), range(first, second), range(second, len(recipes) - 1)
     context = check_names(formula.nodes, specification.table, specification.context)

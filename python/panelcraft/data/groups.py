@@ -66,7 +66,8 @@ class Groups(AnyGroups):
 
     def crossed(self, others: Sequence["Groups"]) -> "Groups":
         parts = [self, *others]
-        codes, members = parts[0].codes, [np.arange(len(parts[0]))]
+        codes = parts[0].codes
+        members = [np.arange(len(parts[0]))]
         for part in parts[1:]:
             keys = codes.astype(np.int64) * len(part) + part.codes
             keys[(codes < 0) | (part.codes < 0)] = -1

@@ -100,7 +100,8 @@ class Keys:
             return self
         if self.time is None:
             return Keys(self.entity.take(rows))
-        time, calendar = self.time.take(rows), self.calendar
+        time = self.time.take(rows)
+        calendar = self.calendar
         if calendar is not None:
             calendar = replace(calendar, positions=calendar.positions[positions_in(self.time.labels, time.labels)])
         return Keys(self.entity.take(rows), time, calendar, self.why_unordered, self.is_step_given)
@@ -169,7 +170,8 @@ class Keys:
             return self.take(self.identified_rows).repeats
         if self._is_in_order:
             return 0
-        rows, size = self.entity.rows, len(self.entity) * len(self.time)
+        rows = self.entity.rows
+        size = len(self.entity) * len(self.time)
         if size > 8 * rows:  # a mark for every cell would take more room than a number for every row
             cells = self._cells(slice(None))
             cells = cells.astype(np.int32) if size < 2**31 else cells

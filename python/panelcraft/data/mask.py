@@ -12,7 +12,8 @@ from panelcraft.data.specification import Weighting
 from panelcraft.errors import InputError, counted, listing
 
 # Covariances multiply four values and two weights, which must neither overflow nor underflow.
-_SMALLEST_SQUARES, _LARGEST_SQUARES = 1e-100, 1e100
+_SMALLEST_SQUARES = 1e-100
+_LARGEST_SQUARES = 1e100
 
 
 def check_magnitude(name: str, squares: float) -> None:
@@ -30,7 +31,8 @@ class RowMask:
         """`doubt` is added to the refusal when no rows are left."""
         if rows == 0:
             raise InputError("the data have no rows")
-        self._rows, self._may_empty = rows, may_empty
+        self._rows = rows
+        self._may_empty = may_empty
         self._doubt = doubt
         self.selection: Codes | None = None
         self.dropped: dict[str, int] = {}
@@ -61,7 +63,8 @@ class RowMask:
 
     def check_weights(self, values: Floats, weighting: Weighting) -> Floats:
         """Drop the rows of weight zero, and return the weights for every row of the frame."""
-        kept, label = self._kept(values), f"{weighting.kind} {weighting.column!r}"
+        kept = self._kept(values)
+        label = f"{weighting.kind} {weighting.column!r}"
         if weighting.kind == "uncertainty":
             if (invalid := kept < 1e-25).any():
                 raise InputError(

@@ -13,7 +13,8 @@ _LAYOUTS = {  # what the year is multiplied by, and the most that is added
     "YYYYMMDD": (10_000, 1231),
 }
 # Stata, SAS and R count days from 1960 or 1970, and so stay below the spreadsheet's 1970 until the year 2030.
-_SERIAL_1970, _SERIAL_2100 = 25_569, 73_051
+_SERIAL_1970 = 25_569
+_SERIAL_2100 = 73_051
 
 
 def jumping_layout(numbers: Integers) -> str | None:

@@ -50,14 +50,16 @@ class Panel:
                 default if name is None else str(name)
                 for name, default in zip(frame.index.names, ("entity", "time"), strict=True)
             ]
-            frame, (entity, time) = frame.copy(deep=False), names
+            frame = frame.copy(deep=False)
+            entity, time = names
             frame.index = frame.index.set_names(names)
         if entity == time:
             raise InputError(f"entity and time are both {entity!r}; name two different columns")
         self._table: Table
         self._keys: Keys
         if (partitions := partitioned_table(frame)) is not None:
-            self._table, self._keys = partitions, partitions.unread_keys(entity, time, step)
+            self._table = partitions
+            self._keys = partitions.unread_keys(entity, time, step)
             return
         self._table = Table(frame)
         entities = self._table.groups(entity)
@@ -110,10 +112,12 @@ class Panel:
     @property
     def gaps(self) -> pd.DataFrame:
         """Each break in an entity's series: the periods it comes `after` and `before`, and how many are `missing`."""
-        keys, time = self._complete, self._time
+        keys = self._complete
+        time = self._time
         if keys.calendar is None:
             raise InputError(f"gaps need a time order, but {keys.why_unordered}")
-        entities, times = keys.entity.codes[keys.order], time.codes[keys.order]
+        entities = keys.entity.codes[keys.order]
+        times = time.codes[keys.order]
         missing = np.diff(keys.calendar.positions[times]) - 1
         at = np.flatnonzero((np.diff(entities) == 0) & (missing > 0))
         return pd.DataFrame(

@@ -79,7 +79,8 @@ class PartitionedTable(Table, ABC):
 class DaskTable(PartitionedTable):
     def __init__(self, frame: Any) -> None:
         super().__init__(frame._meta)
-        self._whole, self._is_cut_by_values = frame.copy(), _is_cut_by_values(frame)
+        self._whole = frame.copy()
+        self._is_cut_by_values = _is_cut_by_values(frame)
         # The frame's own count of partitions is a forecast: a filter, once simplified, can skip whole files.
         self._settled = frame.optimize() if self._is_cut_by_values else frame.simplify()
         self.count = self._settled.npartitions

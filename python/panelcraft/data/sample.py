@@ -57,7 +57,8 @@ class Sample:
 
     def with_regressors(self, regressors: Sequence[int]) -> "Sample":
         """These columns, all as exogenous, and the outcome."""
-        columns, none = [*regressors, self.design.outcome], range(len(regressors), len(regressors))
+        columns = [*regressors, self.design.outcome]
+        none = range(len(regressors), len(regressors))
         recipes = tuple(self.design.recipes[j] for j in columns)
         used = {node for recipe in recipes for node, _ in recipe.parts}
         levels = {node: labels for node, labels in self.design.levels.items() if node in used}
@@ -81,7 +82,8 @@ class Inputs:
     """What a specification reads from its table, and the rows that have all of it."""
 
     def __init__(self, specification: Specification, cluster: Names | None, difference: int | None, mask: RowMask):
-        table, keys = specification.table, specification.keys
+        table = specification.table
+        keys = specification.keys
         self.evaluator = evaluator = Evaluator(table, keys, specification.context)
         if specification.context:
             specification = replace(specification, formula=with_own_columns(specification.formula, evaluator))
@@ -95,7 +97,8 @@ class Inputs:
         self.values = {node.label: evaluator.numbers(node) for node in numeric} | {
             factor.label: evaluator.value(factor) for factor in formula.factors
         }
-        weighting, self.weights = specification.weighting, None
+        weighting = specification.weighting
+        self.weights = None
         if weighting is not None:
             self.values[weighting.column] = table.numbers(weighting.column)
         own_keys = [(part.name, part) for part in (keys.parts if keys else ())]
@@ -103,7 +106,8 @@ class Inputs:
         if weighting is not None:
             self.weights = mask.check_weights(table.numbers(weighting.column), weighting)
 
-        self.complete_rows, self._earlier = mask.selection, None
+        self.complete_rows = mask.selection
+        self._earlier = None
         if difference is not None:
             self._earlier = require_keys(keys, "differencing").lagged_rows(difference, "differencing")
             mask.drop_unpaired(self._earlier, difference)
@@ -131,7 +135,9 @@ class Inputs:
 
     def sample(self, design: Design, selection: Codes | None) -> tuple[Sample, Columns]:
         """Likewise the whole sample."""
-        specification, evaluator, table = self.specification, self.evaluator, self.specification.table
+        specification = self.specification
+        evaluator = self.evaluator
+        table = self.specification.table
         columns, in_levels = self.columns(design, selection)
         ids = {label: groups.take(selection) for label, groups in self.ids.items()}
         effects = tuple(
@@ -211,7 +217,8 @@ def with_cautions(sample: Sample, doubt: str | None, keys: Keys | None, repeats:
 
 def measured(sample: Sample, in_levels: Columns, precision_of: Callable[[str], float]) -> Sample:
     """With the rounding that its columns carry, once their sizes are seen to be safe."""
-    design, columns = sample.design, sample.columns
+    design = sample.design
+    columns = sample.columns
     precision = np.array([max(map(precision_of, _numeric_sources(recipe)), default=0.0) for recipe in design.recipes])
     if design.difference is not None:  # a change carries the rounding of the levels
         precision = 2 * precision + _core.DATA_PRECISION

@@ -17,7 +17,8 @@ def spanned_to_rounding(columns: Columns, groups: Groups, weights: Floats | None
     marks = np.zeros(diagonals.shape, dtype=bool)
     if columns.rounding is None or not len(columns):
         return marks
-    sizes, j = columns.typical_sizes(), np.arange(len(columns))
+    sizes = columns.typical_sizes()
+    j = np.arange(len(columns))
     squares = columns.grams(groups, weights)[:, j * (j + 3) // 2]
     spanned = diagonals * squares * (_MARGIN * columns.rounding / np.where(sizes > 0, sizes, 1)) ** 2 > 1
     marks[np.arange(len(marks)), j[-1] - spanned[:, ::-1].argmax(axis=1)] = spanned.any(axis=1)

@@ -22,7 +22,8 @@ _PERIODS = (  # in days, by name, and as a step
 )
 # The shares of rows that may be lost at breaks which the entities have in common. Holidays take 2% to 6%, and a
 # weekend of one day 17%.
-_NOTICED, _TOLERATED = 0.01, 0.07
+_NOTICED = 0.01
+_TOLERATED = 0.07
 _MANY = 5  # series that break at one period
 
 
@@ -43,14 +44,18 @@ class Spacing:
     def of(cls, keys: Keys, shifts: Collection[int], occupied: Integers) -> "Spacing":
         """`occupied` has the positions of the whole panel's periods, of which these keys may hold only some."""
         keys = keys.take(keys.identified_rows)
-        calendar, time, sizes = keys.require_calendar(_SUBJECT), keys.require_time(_SUBJECT), keys.entity.counts
+        calendar = keys.require_calendar(_SUBJECT)
+        time = keys.require_time(_SUBJECT)
+        sizes = keys.entity.counts
         periods = np.searchsorted(occupied, calendar.positions)  # by level of `time`
-        times, starts = time.codes.take(keys.order), np.cumsum(sizes) - sizes
+        times = time.codes.take(keys.order)
+        starts = np.cumsum(sizes) - sizes
         positions = calendar.positions.take(times)
         steps = np.diff(positions)
         steps[starts[1:] - 1] = 0  # from one entity to the next
         at = np.flatnonzero(steps > 1)
-        distances, owners = steps[at], keys.entity.codes[keys.order[at]]
+        distances = steps[at]
+        owners = keys.entity.codes[keys.order[at]]
         earlier, later = periods[times[at]], periods[times[at + 1]]
         pairs = len(times) - len(sizes)
         rows = np.zeros(len(occupied), dtype=np.int64)
@@ -150,7 +155,8 @@ def _histogram(distances: Integers) -> dict[int, int]:
 
 def filled_rows(specification: Specification) -> Codes | None:
     """Without the rows that only hold a place: those that lack the outcome and all that is lagged. None for all."""
-    table, is_blank = specification.table, None
+    table = specification.table
+    is_blank = None
     for name in shifted_columns(specification.formula):
         is_missing = table.series(name).isna().to_numpy()
         is_blank = is_missing if is_blank is None else is_blank & is_missing
@@ -174,7 +180,8 @@ def step_doubt(
     shifts = {abs(shift) for shift in shifts} - {0}
     if not shifts or keys is None or (timeline := keys.timeline) is None:
         return None
-    occupied, chosen = timeline.calendar.positions, keys.take(rows)
+    occupied = timeline.calendar.positions
+    chosen = keys.take(rows)
     complete = chosen.take(chosen.identified_rows)
     is_full = complete.entity.rows == len(complete.entity) * (int(np.ptp(occupied)) + 1)
     if is_full or keys.repeats:

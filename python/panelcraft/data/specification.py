@@ -118,7 +118,7 @@ def cluster_terms(names: Names | None, known: Table | Sequence[str]) -> list[Eff
 
 def name_list(option: str, names: Names) -> list[str]:
     """One name or any collection of them, without repeats."""
-    listed = [names] if isinstance(names, str) else list(names) if isinstance(names, Iterable) else [names]
+    listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
     if not all(isinstance(name, str) for name in listed):
         raise InputError(f"{option} must be a name or a list of names, not {names!r}")
     return list(dict.fromkeys(map(str, listed)))

@@ -41,16 +41,20 @@ class Table:
             is_guarded = not pd.__version__.startswith("2.") or pd.get_option("mode.copy_on_write") is True
             self.is_frozen = is_guarded or frame.size <= _LARGEST_COPY
             self._is_own_copy = self.is_frozen and not is_guarded
-            self._frame, self.index = frame.copy(deep=self._is_own_copy), frame.index.view()
-            levels, columns = [name for name in frame.index.names if name is not None], frame.columns.tolist()
+            self._frame = frame.copy(deep=self._is_own_copy)
+            self.index = frame.index.view()
+            levels = [name for name in frame.index.names if name is not None]
+            columns = frame.columns.tolist()
             self._keys: dict[str, Any] = {str(key): key for key in [*levels, *columns]}
             if len(self._keys) == len(levels) + len(columns):
                 self._positions = {str(key): position for position, key in enumerate(columns)}
             if frame.attrs:  # set aside, since pandas would copy them all with each column that is fetched
-                self._attrs, self._frame.attrs = self._frame.attrs, {}
+                self._attrs = self._frame.attrs
+                self._frame.attrs = {}
                 self.labels = labels_in(self._attrs)
         else:
-            self._frame, self.is_frozen = _wrap_foreign(frame), True
+            self._frame = _wrap_foreign(frame)
+            self.is_frozen = True
             self.index = pd.RangeIndex(len(self._frame))
             self._keys = {name: name for name in self._frame.columns}
         self.rows = len(self.index)

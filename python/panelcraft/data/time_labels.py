@@ -41,7 +41,9 @@ _MONTHS = {
 _SOLAR_MONTHS = {name: month for month, name in enumerate(_SOLAR_MONTH_NAMES.split(), 1)}
 _SOLAR_YEARS = range(1300, 1500)
 
-_YEAR, _GAP, _WORD = r"(?P<year>[0-9]{4})", r"[-:/_. ]?", r"[^\W\d_]{2,10}"
+_YEAR = r"(?P<year>[0-9]{4})"
+_GAP = r"[-:/_. ]?"
+_WORD = r"[^\W\d_]{2,10}"
 _MONTH = r"(?P<part>0?[1-9]|1[0-2])"
 _UNMARKED_MONTHS = (rf"{_YEAR}[-/:_]{_MONTH}", rf"{_MONTH}[-/.]{_YEAR}")
 _PARTS_OF_YEAR = (  # unit, how many in a year, the forms
@@ -63,7 +65,8 @@ _DATES = (
 )
 _WEEKDAY = r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?,? "
 _QUARTERS = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
-_LONG, _EITHER = "(?:1[3-9]|2[01])[0-9]{2}", "(?:1[3-9]|2[01])?[0-9]{2}"  # years
+_LONG = "(?:1[3-9]|2[01])[0-9]{2}"
+_EITHER = "(?:1[3-9]|2[01])?[0-9]{2}"  # years
 _STATED_FORMS = {  # a group's first letter says what it holds
     "dmy": rf"(?P<d>[0-9]{{1,2}})(?P<m>[0-9]{{2}})(?P<y>{_LONG})",
     "mdy": rf"(?P<m>[0-9]{{1,2}})(?P<d>[0-9]{{2}})(?P<y>{_LONG})",
@@ -133,14 +136,17 @@ def reading_advice(labels: Sequence[str | float]) -> str:
 def respelt(labels: Sequence[str | float], order: str) -> list[str] | None:
     """Times that need their order stated, such as 20010331, 2001.03, 01-Mar or 2001:IV, as 2001-03-31 or 2001Q4."""
     parts = []
+    names = _QUARTERS if order == "yq" else _MONTHS
     for label in labels:
-        if not isinstance(label, str):  # the month 2001.10 is the number 2001.1
-            label = str(int(label)) if label % 1 == 0 else f"{label:.2f}" if order == "ym" else str(label)
+        if not isinstance(label, str) and label % 1 == 0:
+            label = str(int(label))
+        elif not isinstance(label, str):  # the month 2001.10 is the number 2001.1
+            label = f"{label:.2f}" if order == "ym" else str(label)
         if not (match := re.fullmatch(_STATED_FORMS[order], folded(label))):
             return None
         own = {name[0]: text for name, text in match.groupdict().items() if text}
         part = own.get("m") or own["q"]
-        number = int(part) if part.isdecimal() else (_QUARTERS if order == "yq" else _MONTHS).get(part, 0)
+        number = int(part) if part.isdecimal() else names.get(part, 0)
         if not 1 <= number <= 12:
             return None
         parts.append((own["y"], number, int(own.get("d", 1))))
@@ -194,7 +200,8 @@ def dates_of(labels: Sequence[str], order: str | None = None) -> pd.DatetimeInde
 
 def _matches(texts: Sequence[str], *forms: str) -> list["re.Match[str]"]:
     """A match for every text, or else none."""
-    patterns, matches = [re.compile(form) for form in forms], []
+    patterns = [re.compile(form) for form in forms]
+    matches = []
     for text in texts:
         match = next(filter(None, (pattern.fullmatch(text) for pattern in patterns)), None)
         if match is None:
@@ -261,7 +268,9 @@ def _solar_dates(texts: Sequence[str]) -> list[tuple[int, int, int]]:
         month = int(middle) if middle.isdecimal() else _SOLAR_MONTHS.get(middle, 0)
         if year not in _SOLAR_YEARS:
             return []
-        last_day = 31 if month <= 6 else 30 if month <= 11 else 29 + _leap_days(year + 1) - _leap_days(year)
+        last_day = 31 if month <= 6 else 30
+        if month == 12:
+            last_day = 29 + _leap_days(year + 1) - _leap_days(year)
         if not (1 <= month <= 12 and 1 <= day <= last_day) or any(match.groups()[3:]):
             raise UnorderedTimes(f"{match[0]!r} is not a day of the Solar Hijri calendar, which its year suggests")
         dates.append((year, month, day))

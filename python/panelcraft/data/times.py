@@ -40,16 +40,15 @@ class Calendar:
 
     @property
     def step(self) -> str:
-        return (
-            counted(self.size, self.unit, "categories" if self.unit == "category" else None)
-            if self.unit
-            else str(self.size)
-        )
+        if not self.unit:
+            return str(self.size)
+        return counted(self.size, self.unit, "categories" if self.unit == "category" else None)
 
     def place(self, labels: "pd.Index[Any]") -> Integers | None:
         """Other labels on this calendar; None if they are of another kind or fall between its steps."""
         try:
-            labels, step = _typed(labels), _UNIT_STEPS.get(self.unit)
+            labels = _typed(labels)
+            step = _UNIT_STEPS.get(self.unit)
             dates = _as_dates(labels, step[-1]) if step else None
             ticks, unit = _ticks(labels, 1) if dates is None else _date_ticks(dates, step)
         except (UnorderedTimes, InputError):
@@ -78,7 +77,8 @@ def calendar_of(
     except UnorderedTimes:
         if ranks is None:
             raise
-        ticks, unit = ranks, "category"
+        ticks = ranks
+        unit = "category"
         step = step or 1
     if int(ticks.max()) - int(ticks.min()) >= 2**62:
         raise UnorderedTimes("its values are too far apart to count steps between them")
@@ -218,7 +218,8 @@ def _number_ticks(labels: "pd.Index[Any]", step: int | None) -> tuple[Integers, 
 
 
 def _date_ticks(dates: pd.DatetimeIndex, step: int | str | None) -> tuple[Integers, str]:
-    local, days = dates.tz_localize(None), _days(dates)
+    local = dates.tz_localize(None)
+    days = _days(dates)
     if not isinstance(step, str):
         if len((local - local.normalize()).unique()) > 1 and len(np.unique(days)) < len(days):
             instants = dates.tz_convert(None) if dates.tz else dates
@@ -243,7 +244,8 @@ def _date_ticks(dates: pd.DatetimeIndex, step: int | str | None) -> tuple[Intege
 
 def _date_unit(days: Any) -> str:
     """Months for dates that follow the month, weekdays for daily dates that skip weekends, otherwise days."""
-    months, gaps = days.astype("datetime64[M]"), np.diff(days).astype(np.int64)
+    months = days.astype("datetime64[M]")
+    gaps = np.diff(days).astype(np.int64)
     same_day = len(np.unique(days - months)) == 1
     if same_day or ((days + np.timedelta64(1, "D")).astype("datetime64[M]") != months).all():
         return "M"

@@ -14,7 +14,8 @@ _WIDEST = math.log(50)  # cross-validation looks this far to each side of Scott'
 
 
 def rule_of_thumb(smoother: Smoother, rule: str) -> Floats:
-    points, dimensions = smoother.points, smoother.points.shape[1]
+    points = smoother.points
+    dimensions = smoother.points.shape[1]
     shares = (
         smoother.weights / smoother.weights.sum() if len(smoother.weights) else np.full(len(points), 1 / len(points))
     )

@@ -126,7 +126,8 @@ class ControlModel:
 
     def draws(self, groups: Groups, by_period: bool) -> _core.Statistic:
         """`groups` are by row of the sample: periods, or groups of whole units."""
-        core, codes = self.panel.core, groups.codes[self.panel.order]
+        core = self.panel.core
+        codes = groups.codes[self.panel.order]
         members = _core.Grouping(codes if by_period else codes[self.panel.starts[:-1]], len(groups))
         instruments = _core.Instruments(core, *self.instruments)
         return _core.ControlDraws(

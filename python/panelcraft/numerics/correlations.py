@@ -8,13 +8,16 @@ from panelcraft import _core
 from panelcraft.arrays import Codes, Floats, Integers
 
 # Work that is spent on pairs unasked: this much for each row, or the total, whichever allows more.
-_PATTERNS_PER_ROW, _PATTERNS_IN_ALL = 8, 1e7
-_PRODUCTS_PER_ROW, _PRODUCTS_IN_ALL = 128, 2e8
+_PATTERNS_PER_ROW = 8
+_PATTERNS_IN_ALL = 1e7
+_PRODUCTS_PER_ROW = 128
+_PRODUCTS_IN_ALL = 2e8
 
 
 def balanced_cd(values: Floats) -> float | None:
     """Pesaran's CD statistic for units x periods, in one pass. None unless there are several units, and all vary."""
-    count, centred = len(values), values - values.mean(axis=1, keepdims=True)
+    count = len(values)
+    centred = values - values.mean(axis=1, keepdims=True)
     squares = np.einsum("it,it->i", centred, centred)
     if count < 2 or not (squares > _core.DATA_PRECISION**2 * np.einsum("it,it->i", values, values)).all():
         return None

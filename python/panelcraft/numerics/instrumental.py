@@ -83,7 +83,8 @@ class Equation:
     @cached_property
     def projected(self) -> Factor:
         """The factor of the columns' projections on the instruments."""
-        columns, size = [*self.all_instruments, *self.endogenous, self.outcome], len(self.all_instruments)
+        columns = [*self.all_instruments, *self.endogenous, self.outcome]
+        size = len(self.all_instruments)
         return Factor(spread(columns, self.triangle[:size].T, len(self.factor.noise)).T, self.factor.noise)
 
     @cached_property
@@ -105,7 +106,8 @@ class Equation:
     @cached_property
     def spare_instruments(self) -> Floats:
         """Orthonormal combinations of the instruments that are orthogonal to every regressor: L - k of them."""
-        first, size = len(self.exogenous), len(self.all_instruments)
+        first = len(self.exogenous)
+        size = len(self.all_instruments)
         rotation = np.linalg.qr(self.triangle[first:size, size:-1], mode="complete")[0]
         return np.asarray(self.instrument_basis[:, first:] @ rotation[:, len(self.endogenous) :])
 
@@ -134,7 +136,8 @@ class Equation:
                 f"with kappa = {kappa:.6g}, X'(I - kappa M_Z) X is not positive definite, so the estimate has no "
                 "covariance; the instruments are too weak for so large a kappa"
             )
-        first, rss = len(self.exogenous), self.rss(params)
+        first = len(self.exogenous)
+        rss = self.rss(params)
         if 0 < rss < _LOSSY_SHARE * np.sum(self.triangle[first:, -1] ** 2):
             # The error grows with the outcome, whose level is in it if the intercept is instrumented.
             # So solve again, for the residuals.
@@ -147,7 +150,8 @@ class Equation:
         share = 1.0 if is_consistent else min(kappa, 1.0)
         own[:] = (1 - share) * own + share * self.first_stage[:, :-1]
         lengths = np.linalg.norm(self.factor.triangle @ (loadings @ directions), axis=0)
-        basis, frame = loadings @ directions / lengths, (directions * lengths / roots).T
+        basis = loadings @ directions / lengths
+        frame = (directions * lengths / roots).T
         return Solution(self.regressors, self.outcome, params, basis, frame, np.diag(roots / lengths**2), rss)
 
     def rss(self, params: Floats) -> float:

@@ -29,7 +29,8 @@ class SparseColumns:
     @classmethod
     def of(cls, components: list[tuple[Groups, Floats]]) -> "SparseColumns":
         """Without the columns that are zero."""
-        parts, size = [], 0
+        parts = []
+        size = 0
         for groups, values in components:
             lengths = np.sqrt(groups.totals(values**2))
             if (used := lengths > 0).any():

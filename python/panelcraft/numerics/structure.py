@@ -48,7 +48,8 @@ class Structure:
         gamma, b = self.gamma_and_b(params)
         pi = np.asarray(np.linalg.solve(gamma.T, b.T).T, dtype=float)
         expected = np.zeros((len(self.exogenous), len(self.factor.noise)))
-        expected[:, self.exogenous], expected[:, self.endogenous] = np.eye(len(self.exogenous)), pi
+        expected[:, self.exogenous] = np.eye(len(self.exogenous))
+        expected[:, self.endogenous] = pi
         return pi, expected[:, self.columns]
 
     @property
@@ -75,7 +76,9 @@ class Structure:
         """
         if not (spanned := [j for j in self.exogenous if j not in basis]):
             return full
-        triangle, noise, size = self.factor.block([*basis, *spanned]), self.factor.noise, len(basis)
+        triangle = self.factor.block([*basis, *spanned])
+        noise = self.factor.noise
+        size = len(basis)
         inverse = _core.invert_triangle(triangle[:size, :size])
         loadings = inverse @ triangle[:size, size:]
         rounding = np.outer(np.linalg.norm(inverse, axis=1), noise[spanned] + noise[basis] @ np.abs(loadings))

@@ -81,8 +81,10 @@ class Transformed(Factor):
 
     def combined(self, loadings: Floats) -> "Transformed":
         """The columns V loadings."""
-        triangle, sizes = _core.retriangulate(self.triangle @ loadings), np.abs(loadings)
-        values, squares = self.columns.times(loadings), (np.sqrt(self.squares) @ sizes) ** 2
+        triangle = _core.retriangulate(self.triangle @ loadings)
+        sizes = np.abs(loadings)
+        values = self.columns.times(loadings)
+        squares = (np.sqrt(self.squares) @ sizes) ** 2
         return replace(
             self,
             triangle=triangle,
@@ -105,7 +107,8 @@ class Transformed(Factor):
 
 def within_transform(sample: Sample, may_borrow: bool = False) -> Transformed:
     """`may_borrow` is for an estimator that seldom needs V itself, which is then not stored for a large frame."""
-    columns, table = sample.columns, sample.rows.table
+    columns = sample.columns
+    table = sample.rows.table
     borrows = may_borrow and table is not None and table.lends and table.rows * len(columns) >= _SMALLEST_BORROWED
     return absorb(columns, Effects.of(sample.effects, sample.rows.weights), table if borrows else None)
 

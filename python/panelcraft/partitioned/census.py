@@ -30,7 +30,7 @@ CHANGED = (
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class PieceReader:
     """A specification without its table."""
 
     formula: Formula
@@ -54,7 +54,8 @@ class Reading:
 
     def spacing(self, inputs: Inputs) -> Spacing | None:
         """Of a partition's rows, if the specification looks across periods, and so has its entities whole."""
-        keys, periods = inputs.specification.keys, None if self.keys is None else self.keys.periods
+        keys = inputs.specification.keys
+        periods = None if self.keys is None else self.keys.periods
         shifts = {self.difference or 0, *shifts_in(self.formula.nodes)} - {0}
         if not shifts or keys is None or periods is None or periods.calendar is None:
             return None
@@ -100,12 +101,15 @@ class Census:
 
     @classmethod
     def of(cls, piece: Piece, number: int, prepared: tuple[Inputs, int], selection: Codes | None) -> "Census":
-        (inputs, checksum), nothing = prepared, dict[Any, Any]()
-        formula, table = inputs.specification.formula, inputs.specification.table
+        inputs, checksum = prepared
+        nothing = dict[Any, Any]()
+        formula = inputs.specification.formula
+        table = inputs.specification.table
         read = piece.schema, {number: checksum}, inputs.mask.dropped
         if not (rows := row_count(inputs, selection)):
             return cls(*read, nothing, nothing, nothing, nothing, None, 0)
-        weights, keys = taken(inputs.weights, selection), inputs.specification.keys
+        weights = taken(inputs.weights, selection)
+        keys = inputs.specification.keys
         levels = present_levels(formula.factors, inputs.evaluator, inputs.level_rows(selection))
         return cls(
             *read,

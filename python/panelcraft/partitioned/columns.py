@@ -91,5 +91,6 @@ class PartitionedColumns(AnyColumns, StandIn):
     def _by_level(
         self, method: str, groups: PartitionedGroups, weights: Floats | None, width: int, gather: bool
     ) -> Any:
-        local, axis = self.local.method(method, groups, self.axis.local(weights)), self.axis.by(groups)
+        local = self.local.method(method, groups, self.axis.local(weights))
+        axis = self.axis.by(groups)
         return axis.array(local, width) if not gather and groups.is_whole else axis.gather(local)

@@ -24,7 +24,8 @@ _MAX_SHARED_CELLS = 5_000_000
 
 
 def level_tally(groups: Groups, weights: Floats | None = None) -> Tally:
-    codes, size = groups.codes + 1, len(groups) + 1  # the first place takes the missing
+    codes = groups.codes + 1
+    size = len(groups) + 1  # the first place takes the missing
     counts = np.bincount(codes, minlength=size)[1:]
     totals = counts if weights is None else np.bincount(codes, weights, size)[1:]
     return Tally(groups.labels, np.column_stack([counts, np.ones(len(groups)), totals]))

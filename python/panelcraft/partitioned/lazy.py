@@ -82,7 +82,8 @@ class Lazy(NDArrayOperatorsMixin, StandIn, RowVector):
     """What works row by row gives another lazy array. Anything else gathers one by level, and refuses one by row."""
 
     def __init__(self, axis: Axis, local: Call, model: Any) -> None:
-        self.axis, self.local = axis, local
+        self.axis = axis
+        self.local = local
         self.known: dict[str, float] = {}  # of "sum", "max" and "min"
         self._model = model  # two rows of the same shape and type
 

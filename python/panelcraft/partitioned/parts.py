@@ -12,24 +12,26 @@ from panelcraft.data.partitions import PartitionedTable
 from panelcraft.errors import InputError, PanelcraftError
 from panelcraft.partitioned.calls import Call, run
 from panelcraft.partitioned.keeping import allowance, current_client, kept
-from panelcraft.partitioned.layout import Layout, as_task
 from panelcraft.partitioned.merging import merged
+from panelcraft.partitioned.placement import Placement, as_task
 
 _FAN_IN = 8
 _LARGE_GRAPHS = {"distributed.admin.large-graph-warning-threshold": "1 TB"}
 _NOT_THE_DATA = ("KilledWorker", "CommClosedError", "FutureCancelledError")
 
 
-class Source:
+class PieceSource:
     """The pieces of one fit. They are kept if they are small or were shuffled, and otherwise read for each pass."""
 
-    def __init__(self, layout: Layout, names: Sequence[str], size: float | None = None) -> None:
-        self.layout, self.names, self._size = layout, tuple(names), size
+    def __init__(self, placement: Placement, names: Sequence[str], size: float | None = None) -> None:
+        self.placement = placement
+        self.names = tuple(names)
+        self._size = size
         self._made: tuple[Any, tuple[str, ...], list[Any]] | None = None  # the client, the columns and the tasks
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Source, (self.layout, self.names, self._size)
+        return PieceSource, (self.placement, self.names, self._size)
 
     def widen(self, name: str) -> None:
         """Read this column too, from now on."""
@@ -40,8 +42,9 @@ class Source:
         with self._lock:
             client = current_client()
             if self._made is None or self._made[:2] != (client, self.names):
-                self._made, tasks = None, self.layout.pieces(self.names)
-                if self._size is not None and (self.layout.is_shuffled or self._size <= allowance()):
+                self._made = None
+                tasks = self.placement.pieces(self.names)
+                if self._size is not None and (self.placement.is_shuffled or self._size <= allowance()):
                     tasks = kept(tasks, self._size)
                 self._made = client, self.names, tasks
             return self._made[2]
@@ -51,20 +54,21 @@ class Source:
 class Parts:
     """Those partitions that have rows for the work in hand."""
 
-    source: Source
+    source: PieceSource
     numbers: tuple[int, ...]
     stored: dict[int, Any] | None = None  # tasks that stand in for the source's pieces
     _waiting: dict[Call, list[Any]] = field(default_factory=dict, init=False)  # each with the place for its total
 
     @classmethod
-    def of(cls, source: Source) -> "Parts":
-        return cls(source, tuple(range(source.layout.count)))
+    def of(cls, source: PieceSource) -> "Parts":
+        return cls(source, tuple(range(source.placement.count)))
 
     def only(self, numbers: Iterable[int]) -> "Parts":
         return replace(self, numbers=tuple(sorted(numbers)))
 
     def tasks(self, call: Call) -> dict[int, Any]:
-        shared, label = as_task(call), self.source.layout.label
+        shared = as_task(call)
+        label = self.source.placement.label
         pieces = self.source.pieces() if self.stored is None else self.stored
         return {number: dask.delayed(run)(shared, pieces[number], number, label(number)) for number in self.numbers}
 
@@ -101,7 +105,7 @@ class Parts:
     def series(self, call: Call, name: str) -> Any:
         """Lazily, for a call that gives a `Piece` with one column."""
         with self._computing():
-            return self.source.layout.series(self.tasks(call), name)
+            return self.source.placement.series(self.tasks(call), name)
 
     @contextlib.contextmanager
     def _computing(self) -> Iterator[None]:
@@ -113,7 +117,7 @@ class Parts:
             raise
         except Exception as error:
             if type(error).__name__ not in _NOT_THE_DATA:
-                _name_the_unreadable(self.source.layout.table, self.source.names)
+                _name_the_unreadable(self.source.placement.table, self.source.names)
             raise
 
 

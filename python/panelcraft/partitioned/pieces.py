@@ -70,7 +70,8 @@ class Piece:
     """It has at least one row: an empty partition is None."""
 
     def __init__(self, frame: pd.DataFrame, schema: Schema, origins: Integers) -> None:
-        self.frame, self.schema = frame, schema
+        self.frame = frame
+        self.schema = schema
         self.origins = origins  # each row's place in the caller's data; only the first row's, until rows move
         self.prepared: Any = None  # what a fit has made of it
 

@@ -12,9 +12,9 @@ from panelcraft.data.panel import require_keys
 from panelcraft.data.partitions import PartitionedTable, UnreadKeys
 from panelcraft.data.table import Table
 from panelcraft.partitioned.calls import Call, Given
-from panelcraft.partitioned.layout import Layout
-from panelcraft.partitioned.parts import Parts, Source
+from panelcraft.partitioned.parts import Parts, PieceSource
 from panelcraft.partitioned.pieces import Piece
+from panelcraft.partitioned.placement import Placement
 from panelcraft.partitioned.sample import looks_across_periods, require_builtin_functions
 from panelcraft.partitioned.survey import SharedKeys, Survey
 
@@ -30,15 +30,17 @@ def predict_by_partition(
     names = list(dict.fromkeys([*ids, *(node.value for node in nodes if node.kind == "name")])) or table.names[:1]
     for name in names:
         table.require(name)
-    layout, shared = Layout(table), SharedKeys(keys) if isinstance(keys, UnreadKeys) else None
+    placement = Placement(table)
+    shared = SharedKeys(keys) if isinstance(keys, UnreadKeys) else None
     if design.difference or looks_across_periods(nodes):
         entity = require_keys(keys, "predicting from a lag or difference").entity.name
         survey = Survey.of(table, ids, entity)
-        layout, shared = survey.layout(table, entity, [], []), shared and survey.keys(shared.unread, table)
+        placement = survey.placement(table, entity, [], [])
+        shared = shared and survey.keys(shared.unread, table)
         if shared is not None and shared.periods is not None:
             shared = replace(shared, periods=shared.periods.on_timeline(design.timeline))
     local = Call(_predicted, Given.PIECE, predict, shared)
-    lazy: pd.Series[float] = Parts.of(Source(layout, names)).series(local, "predicted")  # in truth Dask's
+    lazy: pd.Series[float] = Parts.of(PieceSource(placement, names)).series(local, "predicted")  # in truth Dask's
     return lazy
 
 

@@ -72,7 +72,8 @@ class Lower:
 
 class ReducedSystem:
     def __init__(self, axis: Axis, eliminated: Effect | None, others: Sequence[Effect], weights: Floats | None) -> None:
-        self._axis, self.size = axis, sum(effect.size for effect in others)
+        self._axis = axis
+        self.size = sum(effect.size for effect in others)
         self._bytes = axis.rows * (4 * (1 + len(others)) + 8 * (weights is not None))
         if eliminated is None:
             first = Call(_no_effect, axis.local_rows)

@@ -14,9 +14,9 @@ from panelcraft.data.sample import Inputs
 from panelcraft.partitioned.calls import Call
 from panelcraft.partitioned.census import ids_of
 from panelcraft.partitioned.groups import PARTITIONS
-from panelcraft.partitioned.layout import Layout, Parcels, shuffled
 from panelcraft.partitioned.parts import Parts
 from panelcraft.partitioned.pieces import Piece
+from panelcraft.partitioned.placement import Parcels, Placement, shuffled
 from panelcraft.partitioned.survey import SharedKeys, Survey
 
 _MOST_MARKS = 1 << 26  # one bit for each pair that partitions could share; beyond that, the pairs are shuffled
@@ -24,17 +24,18 @@ _MOST_MARKS = 1 << 26  # one bit for each pair that partitions could share; beyo
 Shared = dict[str, "pd.Index[Any]"]  # of the entity and then the time, the levels that may lie in several partitions
 
 
-def shared_levels(survey: Survey, layout: Layout, keys: SharedKeys | None) -> Shared:
+def shared_levels(survey: Survey, placement: Placement, keys: SharedKeys | None) -> Shared:
     """Known before the census, so that it can count the repeats. Empty if no pair can lie in two partitions."""
     if keys is None or keys.periods is None or keys.written is None:
         return {}
-    entities, time = survey.ids[keys.unread.entity.name], keys.periods.require_time("a panel")
-    if layout.moves is None:
+    entities = survey.ids[keys.unread.entity.name]
+    time = keys.periods.require_time("a panel")
+    if placement.moves is None:
         spread = survey.ids[time.name].on(keys.written)[:, PARTITIONS]
         is_dated = time.codes >= 0  # one period may be written in several ways
         periods = time.labels[np.bincount(time.codes[is_dated], spread[is_dated], len(time)) > 1]
         shared = {keys.unread.entity.name: entities.labels[entities.values[:, PARTITIONS] > 1], time.name: periods}
-    elif layout.moves.column == keys.unread.entity.name:
+    elif placement.moves.column == keys.unread.entity.name:
         return {}
     else:  # moving rows by another column can split any level
         shared = {keys.unread.entity.name: entities.labels, time.name: time.labels}

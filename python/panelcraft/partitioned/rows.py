@@ -53,7 +53,7 @@ class PartitionedRows(Rows):
         if name in known:
             return known[name]
         parts = self.axis.parts
-        parts.source.layout.table.require(name)
+        parts.source.placement.table.require(name)
         parts.source.widen(name)
         local = Call(_further_id, Given.PIECE, name, self.local_selection)
         schema, tally = parts.total(

@@ -22,12 +22,12 @@ from panelcraft.data.sample import Inputs, Sample, SampleEffect, SampleRequest, 
 from panelcraft.data.specification import Names, Specification, cluster_terms
 from panelcraft.errors import InputError, needs_memory
 from panelcraft.partitioned.calls import Call, Given
-from panelcraft.partitioned.census import CHANGED, Census, Reading, ids_of, row_count, taken
+from panelcraft.partitioned.census import CHANGED, Census, PieceReader, ids_of, row_count, taken
 from panelcraft.partitioned.columns import PartitionedColumns
 from panelcraft.partitioned.groups import PartitionedGroups, is_whole
 from panelcraft.partitioned.lazy import Axis
 from panelcraft.partitioned.merging import Orders, located
-from panelcraft.partitioned.parts import Parts, Source
+from panelcraft.partitioned.parts import Parts, PieceSource
 from panelcraft.partitioned.pieces import category_orders
 from panelcraft.partitioned.repeats import Shared, shared_levels, total_and_repeats
 from panelcraft.partitioned.rows import PartitionedKeys, PartitionedRows
@@ -40,20 +40,21 @@ _REASONS = ("missing", "zero weight", "no earlier period")  # in the order that 
 def build_partitioned_sample(request: SampleRequest, table: PartitionedTable) -> Sample:
     specification = request.specification
     difference = request.difference
-    formula, keys = specification.formula, specification.keys
+    formula = specification.formula
+    keys = specification.keys
     require_builtin_functions(check_names(formula.nodes, table, specification.context))
     if varying := [effect.label for effect in formula.effects if effect.slopes]:
         raise needs_memory(f"the varying slope in {varying[0]!r}")
     needs_entities = request.reads_whole_entities or difference is not None or looks_across_periods(formula.nodes)
     entity = require_keys(keys, "a lag or difference").entity.name if needs_entities else None
-    parts, reading, shared = _laid_out(specification, table, request.cluster, difference, entity)
+    parts, reader, shared = _laid_out(specification, table, request.cluster, difference, entity)
 
-    chosen = _Selection.complete(parts, reading, shared)
+    chosen = _Selection.complete(parts, reader, shared)
     if entity is not None and not is_whole(chosen.census.ids[entity]):
         raise InputError(CHANGED)
     if request.drop_singletons and formula.effects:
         tallies = [chosen.census.ids[effect.id_label] for effect in formula.effects]
-        has_frequency = reading.weighting is not None and reading.weighting.kind == "frequency"
+        has_frequency = reader.weighting is not None and reader.weighting.kind == "frequency"
         if (staying := without_singletons(chosen.parts, chosen.inputs, tallies, has_frequency)) is not None:
             chosen = chosen.narrowed(staying, "singleton")
 
@@ -87,9 +88,12 @@ def _laid_out(
     cluster: Names | None,
     difference: int | None,
     entity: str | None,
-) -> tuple[Parts, Reading, Shared]:
-    formula, keys, weighting = specification.formula, specification.keys, specification.weighting
-    effects, clusters = _id_columns(formula.effects), _id_columns(cluster_terms(cluster, table))
+) -> tuple[Parts, PieceReader, Shared]:
+    formula = specification.formula
+    keys = specification.keys
+    weighting = specification.weighting
+    effects = _id_columns(formula.effects)
+    clusters = _id_columns(cluster_terms(cluster, table))
     for name in clusters:
         table.require(name)
     ids = list(dict.fromkeys([*(part.name for part in (keys.parts if keys else ())), *effects, *clusters]))
@@ -101,10 +105,10 @@ def _laid_out(
     names = list(dict.fromkeys(names)) or table.names[:1]
     survey = Survey.of(table, ids, names[0])
     size = survey.size + survey.rows * (8 * len(names) - 4 * len(ids))  # the other columns, and the codes
-    source = Source(survey.layout(table, entity, effects, clusters), names, size)
+    source = PieceSource(survey.placement(table, entity, effects, clusters), names, size)
     read_keys = survey.keys(keys, table) if isinstance(keys, UnreadKeys) else None
-    reading = Reading(formula, weighting, cluster, difference, read_keys)
-    return Parts.of(source), reading, shared_levels(survey, source.layout, read_keys)
+    reader = PieceReader(formula, weighting, cluster, difference, read_keys)
+    return Parts.of(source), reader, shared_levels(survey, source.placement, read_keys)
 
 
 def _id_columns(terms: Iterable[EffectTerm]) -> list[str]:
@@ -116,7 +120,7 @@ class _Selection:
     """Some of the rows of each partition, counted."""
 
     parts: Parts
-    reading: Reading
+    reader: PieceReader
     prepared: Call
     local: Call
     census: Census
@@ -125,19 +129,19 @@ class _Selection:
     shared: Shared  # where to look for repeats between partitions
 
     @classmethod
-    def complete(cls, parts: Parts, reading: Reading, shared: Shared) -> "_Selection":
+    def complete(cls, parts: Parts, reader: PieceReader, shared: Shared) -> "_Selection":
         """The rows that have every input."""
-        unchecked = Call(reading.prepared, Given.PIECE, Given.NUMBER, None)
+        unchecked = Call(reader.prepared, Given.PIECE, Given.NUMBER, None)
         inputs = unchecked.item(0)
         selection = inputs.attribute("mask.selection")
-        census, spacing = _counted(parts, unchecked, selection, shared, Call(reading.spacing, inputs))
+        census, spacing = _counted(parts, unchecked, selection, shared, Call(reader.spacing, inputs))
         doubt = None
-        if spacing is not None and reading.keys is not None and reading.keys.periods is not None:
-            doubt = spacing.doubt(reading.keys.periods)
+        if spacing is not None and reader.keys is not None and reader.keys.periods is not None:
+            doubt = spacing.doubt(reader.keys.periods)
         dropped = {reason: census.dropped[reason] for reason in sorted(census.dropped, key=_REASONS.index)}
-        prepared = Call(reading.prepared, Given.PIECE, Given.NUMBER, census.checksums)
+        prepared = Call(reader.prepared, Given.PIECE, Given.NUMBER, census.checksums)
         local = prepared.item(0).attribute("mask.selection")
-        return cls(parts.only(census.rows), reading, prepared, local, census, dropped, doubt, shared)._with_rows()
+        return cls(parts.only(census.rows), reader, prepared, local, census, dropped, doubt, shared)._with_rows()
 
     def narrowed(self, local: Call, reason: str) -> "_Selection":
         shared = self.shared if self.census.repeats else {}
@@ -160,7 +164,7 @@ class _Selection:
 
     @property
     def periods(self) -> Keys | None:
-        return None if self.reading.keys is None else self.reading.keys.periods
+        return None if self.reader.keys is None else self.reader.keys.periods
 
     @property
     def orders(self) -> Orders:
@@ -169,10 +173,12 @@ class _Selection:
 
     def sample(self, design: Design) -> tuple["PartitionedSample", Columns]:
         """As `Inputs.sample`."""
-        counts, inputs = self.census.rows.values(), self.inputs
+        counts = self.census.rows.values()
+        inputs = self.inputs
         axis = Axis(self.parts, Call(row_count, inputs, self.local), sum(counts), max(counts))
         weights = self._weights(axis)
-        own_ids, orders = Call(ids_of, inputs), self.orders
+        own_ids = Call(ids_of, inputs)
+        orders = self.orders
         ids: dict[str, Any] = {
             label: PartitionedGroups(
                 "^".join(map(str, tally.labels.names)),
@@ -189,9 +195,9 @@ class _Selection:
             None,
             self._keys(ids),
             weights,
-            self.reading.weighting,
+            self.reader.weighting,
             ids,
-            self.parts.source.layout.table,
+            self.parts.source.placement.table,
             axis=axis,
             local_selection=self.local,
         )
@@ -206,7 +212,7 @@ class _Selection:
         return PartitionedSample(design, columns, effects, rows, self.dropped, chosen=self), in_levels
 
     def _weights(self, axis: Axis) -> Any:
-        if self.census.weights is None or (weighting := self.reading.weighting) is None:
+        if self.census.weights is None or (weighting := self.reader.weighting) is None:
             return None
         total, largest, negative = self.census.weights
         if weighting.kind == "frequency" and total > 2**53:
@@ -218,12 +224,14 @@ class _Selection:
         return weights
 
     def _keys(self, ids: Mapping[str, Groups]) -> Keys | None:
-        if self.reading.keys is None:
+        if self.reader.keys is None:
             return None
-        entity, periods = ids[self.reading.keys.unread.entity.name], self.periods
+        entity = ids[self.reader.keys.unread.entity.name]
+        periods = self.periods
         if periods is None or periods.time is None:
             return PartitionedKeys(entity)
-        time, calendar = ids[periods.time.name], periods.calendar
+        time = ids[periods.time.name]
+        calendar = periods.calendar
         if calendar is not None:
             calendar = replace(calendar, positions=calendar.positions[located(periods.time.labels, time.labels)])
         return PartitionedKeys(entity, time, calendar, periods.why_unordered)

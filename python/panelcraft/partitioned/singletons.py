@@ -72,5 +72,6 @@ class _Memberships:
 
 
 def _staying(inputs: Inputs, gone: Gone) -> Codes:
-    rows, complete = _Memberships.of(inputs).staying(gone), inputs.mask.selection
+    rows = _Memberships.of(inputs).staying(gone)
+    complete = inputs.mask.selection
     return rows if complete is None else complete[rows]

@@ -18,10 +18,10 @@ from panelcraft.data.times import fiscal_kinds
 from panelcraft.errors import InputError
 from panelcraft.partitioned.calls import Call, Given
 from panelcraft.partitioned.groups import PARTITIONS, ROWS, is_whole, level_tally
-from panelcraft.partitioned.layout import Layout, Moves
 from panelcraft.partitioned.merging import Largest, Tally, located
-from panelcraft.partitioned.parts import Parts, Source
+from panelcraft.partitioned.parts import Parts, PieceSource
 from panelcraft.partitioned.pieces import Piece, Schema, category_orders
+from panelcraft.partitioned.placement import Moves, Placement
 
 _MANY_LEVELS = 100_000  # beyond which a shuffle is cheaper than sending sums by level from every partition
 
@@ -35,7 +35,8 @@ class SharedKeys:
     periods: Keys | None = None  # with one row for each of those
 
     def of(self, table: Table) -> Keys:
-        entity, unread_time = table.groups(self.unread.entity.name), self.unread.time
+        entity = table.groups(self.unread.entity.name)
+        unread_time = self.unread.time
         if unread_time is None:
             return Keys(entity)
         if self.written is None or self.periods is None:
@@ -58,7 +59,7 @@ class Survey:
     @classmethod
     def of(cls, table: PartitionedTable, ids: Sequence[str], otherwise: str) -> "Survey":
         """`otherwise` is a column to count the rows of, if there are no ids."""
-        parts = Parts.of(Source(Layout(table), ids or [otherwise]))
+        parts = Parts.of(PieceSource(Placement(table), ids or [otherwise]))
         survey: Survey | None = parts.total(Call(cls._of_piece, Given.PIECE, tuple(ids)))
         if survey is None:
             raise InputError("the data have no rows")
@@ -79,33 +80,36 @@ class Survey:
         is_fiscal = False
         if (kinds := fiscal_kinds(written, unread.step)) is not None:
             names = (unread.entity.name, column.column)
-            seen = Parts.of(Source(Layout(table), names)).total(Call(_kinds_seen, Given.PIECE, names, written, kinds))
+            seen = Parts.of(PieceSource(Placement(table), names)).total(
+                Call(_kinds_seen, Given.PIECE, names, written, kinds)
+            )
             is_fiscal = count_weeks(seen.values > 0)
         periods = Keys.of(Groups.single(len(times)), column.column, times, unread.step, is_fiscal)
         return SharedKeys(unread, written, periods)
 
-    def layout(
+    def placement(
         self, table: PartitionedTable, required: str | None, effects: Sequence[str], clusters: Sequence[str]
-    ) -> Layout:
+    ) -> Placement:
         """Each level of `required` must lie in one partition. Failing that, it helps if those of the finest id do."""
         if required is not None:
-            return Layout(table, self._moves(required, table.count, may_shuffle=True))
+            return Placement(table, self._moves(required, table.count, may_shuffle=True))
         if not effects and not clusters:
-            return Layout(table)
+            return Placement(table)
         sizes = {name: len(self.ids[name].labels) for name in (*effects, *clusters)}
         # Clustering in several ways also sums by cell, and there can be as many cells as rows.
         if len(clusters) > 1 and min(self.rows, math.prod(sizes[name] for name in clusters)) > _MANY_LEVELS:
             if any(is_whole(self.ids[name]) for name in clusters):
-                return Layout(table)
-            return Layout(table, self._moves(max(clusters, key=sizes.__getitem__), table.count, may_shuffle=True))
+                return Placement(table)
+            return Placement(table, self._moves(max(clusters, key=sizes.__getitem__), table.count, may_shuffle=True))
         finest = max(sizes, key=sizes.__getitem__)
         if sizes[finest] <= _MANY_LEVELS and len(effects) < 2:
-            return Layout(table)
-        return Layout(table, self._moves(finest, table.count, may_shuffle=sizes[finest] > _MANY_LEVELS))
+            return Placement(table)
+        return Placement(table, self._moves(finest, table.count, may_shuffle=sizes[finest] > _MANY_LEVELS))
 
     def _moves(self, column: str, partitions: int, may_shuffle: bool) -> Moves | None:
         tally = self.ids[column]
-        counts, is_split = tally.values[:, ROWS], tally.values[:, PARTITIONS] > 1
+        counts = tally.values[:, ROWS]
+        is_split = tally.values[:, PARTITIONS] > 1
         if not is_split.any():
             return None
         if counts[is_split].sum() <= min(self.most_rows.value, self.rows / 2):  # as when sorted rows are cut anywhere

@@ -68,7 +68,9 @@ class Evaluator:
     """Each expression is computed once. NaN marks a missing value, and infinity one that is undefined."""
 
     def __init__(self, table: Table, keys: Keys | None, context: Context) -> None:
-        self.table, self.keys, self._context = table, keys, context
+        self.table = table
+        self.keys = keys
+        self._context = context
         self._values: dict[Node, Floats | Groups] = {}
         self._own_results: dict[Node, Floats] = {}
         self._groups = {Node.column(part.name): part for part in keys.parts} if keys else {}

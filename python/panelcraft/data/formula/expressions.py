@@ -49,7 +49,9 @@ class ExpressionParser:
             raise InputError(f"the formula comes first and is text, such as 'y ~ x1 + x2', not {type(text).__name__}")
         if len(text) > MAX_FORMULA_LENGTH:
             raise InputError(f"the formula has {len(text):,} characters; the limit is {MAX_FORMULA_LENGTH:,}")
-        self.text, self.at, self.depth = text.strip(), 0, 0
+        self.text = text.strip()
+        self.at = 0
+        self.depth = 0
         self._written_out = 0
         self.tokens: list[Token] = []
         position = 0
@@ -99,7 +101,8 @@ class ExpressionParser:
 
     def variable(self) -> Node:
         """A column name or a function call."""
-        first, token = self.at, self.token
+        first = self.at
+        token = self.token
         if token.kind not in ("name", "quoted"):
             self.fail("expected a column name or a function such as log(x)")
         self.at += 1
@@ -112,16 +115,19 @@ class ExpressionParser:
         if len(set(keywords)) < len(keywords):
             self.fail("an argument is named twice", token.start)
         self.expect(")")
-        level, depth = arguments, 0
+        level = arguments
+        depth = 0
         while level:  # brackets on the left, as in ((a + b) + c) + d, make a tree deeper than its text
             self._check_depth(depth := depth + 1)
             level = [child for node in level for child in node.children]
         return Node("call", token.value, tuple(arguments), self._label(first))
 
     def expression(self, minimum: int = 1) -> Node:
-        first, depth = self.at, self.depth
+        first = self.at
+        depth = self.depth
         self.descend()
-        left, compared = self._operand(), False
+        left = self._operand()
+        compared = False
         while self.token.kind == "symbol" and (precedence := _PRECEDENCE.get(self.token.value, 0)) >= minimum:
             symbol = "**" if self.token.value == "^" else self.token.value
             if compared and symbol in _COMPARISONS:
@@ -135,7 +141,8 @@ class ExpressionParser:
         return left
 
     def _operand(self) -> Node:
-        first, token = self.at, self.token
+        first = self.at
+        token = self.token
         if sign := self.accept("-", "+"):
             operand = self.expression(_SIGN_PRECEDENCE)
             return operand if sign == "+" else Node("operator", "negate", (operand,), self._label(first))
@@ -154,7 +161,8 @@ class ExpressionParser:
         return self.variable()
 
     def _argument(self, function: str) -> Node:
-        first, token = self.at, self.token
+        first = self.at
+        token = self.token
         if token.kind == "name" and (self.tokens[first + 1].kind, self.tokens[first + 1].value) == ("symbol", "="):
             self.at += 2
             return Node("keyword", token.value, (self._value(function),), self._label(first))
@@ -170,7 +178,8 @@ class ExpressionParser:
     def _label(self, first: int) -> str:
         """The tokens read since `first`, as written but with regular spacing at commas and brackets."""
         self.write_out(self.tokens[self.at - 1].end - self.tokens[first].start)
-        pieces, previous = [], None
+        pieces = []
+        previous = None
         for token in self.tokens[first : self.at]:
             written = self.text[token.start : token.end]
             if previous is not None:

@@ -51,10 +51,12 @@ def source_dates(node: Node) -> dict[str, set[int]]:
     """For each column that a term reads, the fewest and the most periods back that it does."""
     if node.kind == "name":
         return {node.value: {0}}
-    shifts, children = [0], node.children
+    shifts = [0]
+    children = node.children
     if node.kind == "call" and node.value in PANEL_OPERATORS:
         argument, periods = shift_of(node)
-        shifts, children = [periods, *[0] * (node.value == "diff")], (argument,)
+        shifts = [periods, 0] if node.value == "diff" else [periods]
+        children = (argument,)
     dates: dict[str, set[int]] = {}
     for child in children:
         for name, own in source_dates(child).items():

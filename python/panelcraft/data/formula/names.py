@@ -54,7 +54,8 @@ def outer_positions(text: str, start: int = 0) -> Iterator[int]:
     for at in range(start, len(text)):
         if not closers:
             yield at
-        character, awaited = text[at], closers[-1] if closers else ""
+        character = text[at]
+        awaited = closers[-1] if closers else ""
         if character == awaited:
             closers.pop()
         elif character in _OPENERS.get(awaited, ""):
@@ -63,7 +64,8 @@ def outer_positions(text: str, start: int = 0) -> Iterator[int]:
 
 def _variable_and_level(side: str) -> tuple[Node, str]:
     cut = next((at for at in outer_positions(side) if at and side[at] == "["), len(side))
-    text, level = side[:cut].strip(), side[cut:]
+    text = side[:cut].strip()
+    level = side[cut:]
     if text.endswith((")", "`")):
         with suppress(InputError):
             return canonical(parse_variable(text)), "".join(level.split())
@@ -74,7 +76,8 @@ class Spellings:
     """Finds known names by any spelling."""
 
     def __init__(self, names: Iterable[str], by_equation: bool = False) -> None:
-        self._names, self._by_equation = dict.fromkeys(names), by_equation
+        self._names = dict.fromkeys(names)
+        self._by_equation = by_equation
 
     def find(self, text: str) -> list[str]:
         """A known name stands for itself alone."""

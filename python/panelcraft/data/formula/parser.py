@@ -174,7 +174,8 @@ class _FormulaParser(ExpressionParser):
         return False
 
     def _terms_without_intercept(self) -> tuple[Term, ...]:
-        position, result = self.token.start, self.terms()
+        position = self.token.start
+        result = self.terms()
         if result.intercept is not None or not result.by_factors:
             self.fail("expected variables here; 0 and 1 belong with the regressors, outside brackets", position)
         return tuple(result.terms)

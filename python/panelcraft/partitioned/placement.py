@@ -35,7 +35,7 @@ class Moves:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Placement:
     table: PartitionedTable
     moves: Moves | None = None
 
@@ -71,7 +71,8 @@ class Layout:
         """A Dask series in the partitions and order of the table, from tasks that give pieces with that column."""
         import dask.dataframe as dd
 
-        count, own = self.table.count, [pieces.get(number) for number in range(self.count)]
+        count = self.table.count
+        own = [pieces.get(number) for number in range(self.count)]
         if self.is_shuffled:
             own = shuffled([dask.delayed(_by_home)(piece) for piece in own])
         elif self.moves is not None:
@@ -91,7 +92,8 @@ def shuffled(parcels: list[Any]) -> list[Any]:
     """Dask moves the parcels as sealed bytes, since it would make the columns of all partitions alike."""
     import dask.dataframe as dd
 
-    count, folder = len(parcels), None if current_client() else ScratchFolder()
+    count = len(parcels)
+    folder = None if current_client() else ScratchFolder()
     sealed = dd.from_delayed([dask.delayed(_sealed)(own) for own in parcels], meta=_sealed({}), verify_meta=False)
     # Left to itself, Dask keeps the files of a local shuffle until Python exits.
     with dask.config.set({} if folder is None else {"temporary-directory": folder.path}):
