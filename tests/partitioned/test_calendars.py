@@ -75,3 +75,15 @@ def test_one_treated_cluster_is_seen_across_partitions(how):
     model = pc.FixedEffects("y ~ x + d | unit + year", pc.Panel(cut(frame, how)[1], "unit", "year"))
     with pytest.warns(pc.PanelcraftWarning, match=r"estimate of 'd' rests on one cluster of unit \(7\)"):
         model.fit(cluster="unit")
+
+
+@pytest.mark.parametrize("marks", [0, 1000])
+def test_repeats_are_found_when_rows_move_by_another_column(marks, monkeypatch):
+    monkeypatch.setattr("panelcraft.partitioned.repeats._MOST_MARKS", marks)
+    monkeypatch.setattr("panelcraft.partitioned.survey._MANY_LEVELS", 5)
+    frame = panel_frame(range(2000, 2012), units=20).rename(columns={"t": "year"})
+    frame = pd.concat([frame, frame.sample(37, random_state=0)], ignore_index=True)
+    frame["firm"] = np.where(frame.index % 50 == 0, 100 + frame.index, frame.index % 31)  # some are singletons
+    ours, theirs = fit_both(lambda panel: pc.FixedEffects("y ~ x | firm", panel), *cut(frame, "by_entity"))
+    assert "repeats of a (unit, year) pair" in record(ours)["notes"][0]
+    assert record(ours)["notes"] == record(theirs)["notes"]
