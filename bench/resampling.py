@@ -42,7 +42,7 @@ def their_units(data: pd.DataFrame) -> list[ArrayLike]:
     scheme, columns = _core.Scheme("units", len(data) // 10, 1, 0), data[["y", *REGRESSORS.split(" + ")]]
     draws = []
     for replication in range(UNIT_DRAWS):
-        rows = (10 * scheme.draw(replication)[0][:, None] + np.arange(10)).ravel()
+        rows = (10 * scheme.draw(replication).units[:, None] + np.arange(10)).ravel()
         draws.append(
             fereg.feols(WITHIN, columns.take(rows).assign(worker=data["worker"].to_numpy()), vcov="iid").coef()
         )

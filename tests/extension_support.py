@@ -1,5 +1,6 @@
 """Records the calls that small fits make to the extension, and repeats them with one argument damaged."""
 
+import re
 import warnings
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -21,11 +22,21 @@ class Call:
 
     name: str
     function: object
-    arguments: tuple
+    arguments: dict  # by name, whether or not they were given by keyword
     result: object = None
 
     def run(self):
-        return self.function(*resolved(self.arguments))
+        values = {name: resolved(value) for name, value in self.arguments.items()}
+        owner = [values.pop("self")] if "self" in values else []
+        return self.function(*owner, **values)
+
+    def changed(self, /, **arguments):
+        return replace(self, arguments=self.arguments | arguments, result=None)
+
+
+def parameters(function):
+    """From the signature that pybind11 writes as the docstring."""
+    return re.findall(r"(\w+): ", function.__doc__.splitlines()[0])
 
 
 def resolved(value):
@@ -45,7 +56,7 @@ def entry_points():
             continue
         if not isinstance(value, type):
             yield name, _core, name
-        elif not issubclass(value, Exception):
+        elif not issubclass(value, Exception | tuple):
             if type(vars(value).get("__init__")).__name__ == "instancemethod":
                 yield name, value, "__init__"
             for method in vars(value):
@@ -65,12 +76,12 @@ def recorded():
     def recorder(name, owner, attribute):
         function = getattr(owner, attribute)
 
-        def record(*arguments):
-            result = function(*arguments)
-            if attribute == "__init__":
-                calls.append(Call(name, owner, traced(arguments[1:]), arguments[0]))
-            else:
-                calls.append(Call(name, function, traced(arguments), result))
+        def record(*arguments, **keywords):
+            result = function(*arguments, **keywords)
+            given = dict(zip(parameters(function), arguments, strict=False)) | keywords
+            made = given.pop("self") if attribute == "__init__" else result
+            given = {key: traced(value) for key, value in given.items()}
+            calls.append(Call(name, owner if attribute == "__init__" else function, given, made))
             if is_from_core(calls[-1].result):
                 makers[id(calls[-1].result)] = calls[-1]
             return result
@@ -114,6 +125,7 @@ def _small_fits():
     for name in ("kao", "pedroni", "westerlund"):
         getattr(pc.cointegration, name)("y ~ x", series, lags=(0, 1), bootstrap=2)
     pc.FMOLS("y ~ x", series).fit(), pc.DOLS("y ~ x", series).fit()
+    pc.cointegration.johansen(["y", "x"], series, var_order=1, bootstrap=2, alpha=0.5)
     for name in ("groen_kleibergen", "larsson_lyhagen"):
         getattr(pc.cointegration, name)(["y", "x"], series, rank=0, var_order=1, bootstrap=2)
 
@@ -139,7 +151,7 @@ def _calls_that_those_lack():
     deviations.score_sums(np.ones(2), a, weights)
     _core.factorize_text(*_core.joined_text(np.array(["b", "a longer one", "b"], dtype=object)))
 
-    _core.cluster_leverage(x, a, weights, 0.5, x, ([(a, weights)], [(b, weights)], np.eye(3)))
+    _core.cluster_leverage(x, a, weights, 0.5, x, _core.CrossingEffects([(a, weights)], [(b, weights)], np.eye(3)))
 
     points = rng.standard_normal((rows, 2))
     _core.smooth(points, weights, points, points[:5], 0, np.ones(2), 1e-6, False, "tree", True)
@@ -150,8 +162,9 @@ def _calls_that_those_lack():
     part.first(x, np.zeros(2), solved["table"]), part.multiply(solved["table"])
 
     panel = _core.SeriesPanel(rng.standard_normal((40, 2)).cumsum(axis=0), [0, 10, 20, 30, 40], [0] * 4)
-    for name in ("panic", "pc", "trends"):
-        _core.unit_root_test(name, 1, "given", [0] * 4, True, False, False, 2, "table", -1, 1)(panel)
+    options = _core.UnitRootOptions(trend=1, rule="given", lags=[0] * 4, bandwidth=2, max_factors=1)
+    for test in (_core.panic_test, _core.chang_after_factors_test, _core.stochastic_trends_test):
+        test(options, demeans=False)(panel)
     _core.groen_kleibergen_test(_core.VecmShape(2, 1), 1, "beta", 1, 5, True)(
         _core.SeriesPanel(rng.standard_normal((40, 2)).cumsum(axis=0), [0, 20, 40], [0, 0])
     )
@@ -166,7 +179,7 @@ def _calls_that_those_lack():
 def _form(value):
     """What tells one way through the core from another: the names, options and kinds of the arguments."""
     if isinstance(value, Call):
-        return value.name, *map(_form, value.arguments)
+        return value.name, *map(_form, value.arguments.values())
     if isinstance(value, tuple):
         return frozenset(map(_form, value))
     return value if isinstance(value, str | None) else "number"
@@ -179,7 +192,7 @@ def examples(name):
         if call.name == name:
             forms.setdefault(_form(call), call)
     if name == "replicate":
-        return [replace(call, arguments=(*call.arguments[:2], 2, None)) for call in forms.values()]
+        return [call.changed(replications=2, progress=None) for call in forms.values()]
     return list(forms.values())
 
 
@@ -195,20 +208,19 @@ def _stand_ins(kind):
 
 
 def damages(value, place="", depth=2):
-    """Yields (where, how, the damaged value). A place such as "Absorber 0" is an argument of the innermost call."""
+    """Yields (where, how, the damaged value). A place such as "multiply b" is an argument of the innermost call."""
     if isinstance(value, Call):
-        for position, argument in enumerate(value.arguments if depth >= 0 else ()):
-            for where, how, damaged in damages(argument, f"{value.name} {position}", depth - 1):
-                arguments = (*value.arguments[:position], damaged, *value.arguments[position + 1 :])
-                yield where, how, replace(value, arguments=arguments, result=None)
+        for name, argument in value.arguments.items() if depth >= 0 else ():
+            for where, how, damaged in damages(argument, f"{value.name} {name}", depth - 1):
+                yield where, how, value.changed(**{name: damaged})
         if place:
             yield from ((place, "another", other) for other in _stand_ins(type(value.result)))
         if place and value.name == "Columns":
-            arrays, rows, selection = value.arguments
+            rows, selection = value.arguments["rows"], value.arguments["selection"]
             fewer = (np.arange(rows, dtype=np.int32) if selection is None else selection)[:-1]
-            yield place, "shorter", replace(value, arguments=(arrays, rows, fewer), result=None)
+            yield place, "shorter", value.changed(selection=fewer)
         if place and value.name == "Grouping":
-            yield place, "shorter", replace(value, arguments=(value.arguments[0][:-1], value.arguments[1]), result=None)
+            yield place, "shorter", value.changed(codes=value.arguments["codes"][:-1])
     elif isinstance(value, tuple):
         yield from ((place, "list", other) for other in ((), value[:-1], value + value[-1:]) if value)
         for position in range(len(value)) if len(value) <= 4 else (0, len(value) - 1):

@@ -1,6 +1,7 @@
 """The extension refuses bad arguments, and survives a lack of memory. A bad read ends the run under the sanitizers."""
 
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,36 +10,41 @@ import numpy as np
 import pytest
 
 import panelcraft as pc
-from extension_support import damages, entry_points, examples
+from extension_support import damages, entry_points, examples, parameters
 from panelcraft import _core
 
 REFUSALS = (ValueError, TypeError, IndexError, pc.ConvergenceError)
 SETTINGS = {"set_threads", "threads", "work_alone", "instructions", "compiler", "eigen_version"}
-NAMES = sorted({name for name, _, _ in entry_points()} - SETTINGS)
+PARAMETERS = {name: parameters(getattr(owner, attribute)) for name, owner, attribute in entry_points()}
+NAMES = sorted(PARAMETERS.keys() - SETTINGS)
+STUB = ast.parse((Path(pc.__file__).parent / "_core.pyi").read_text()).body
 
 # These kinds of damage must be refused, except in the arguments listed, whose size or value nothing else fixes.
 FREE_ROWS = {
-    *("Columns 2", "Grouping 0", "DynamicMoments.scores 1", "DynamicMoments.triangle 1", "SummaryFit 3", "factorize 0"),
-    *("factorize_text 0", "factorize_text 1", "joined_text 0"),
-    *("independent_columns 0", "invert_each 0", "lasso_path 1", "retriangulate 0", "smooth 3", "level_counts 0"),
-    *("multiply 0", "squared_row_norms 0", "sums_of_squares 0", "triangular_factor 0"),
-    "Deviations 0",  # without effects or weights
-    *("LassoData 5", "Instruments 6"),  # the first is checked by the fit, and the second may be empty
-    "solve_parts 4",  # its table is padded
+    *("Columns selection", "Grouping codes", "DynamicMoments.scores units", "DynamicMoments.triangle units"),
+    *("SummaryFit contrasts", "factorize keys", "factorize_text content", "factorize_text offsets"),
+    *("joined_text objects", "independent_columns r", "invert_each matrices", "lasso_path penalties"),
+    *("retriangulate x", "smooth targets", "level_counts groups"),
+    *("multiply x", "squared_row_norms x", "sums_of_squares x", "triangular_factor x"),
+    "Deviations x",  # without effects or weights
+    *("LassoData penalty_weights", "InstrumentTables common"),  # the fit checks the first; the second may be empty
+    "solve_parts squares",  # its table is padded
 }
 FREE_COLUMNS = {
-    *("SeriesPanel 0", "DynamicMoments 0", "DynamicMoments 1", "Instruments 6", "multiply 1"),
-    *("retriangulate 0", "squared_row_norms 1", "smooth 2"),
+    *("SeriesPanel values", "DynamicMoments values", "DynamicMoments history_values", "InstrumentTables common"),
+    *("multiply b", "retriangulate x", "squared_row_norms b", "smooth values"),
 }
 ANY_INTEGER = {
-    *("Scheme 3", "Scheme.draw 1", "NullModel.draw 1", "NullModel.draw 2", "bartlett_sum 3"),
-    *("DynamicMoments 3", "LassoData 8"),  # a flag, and a real number
+    *("Scheme seed", "Scheme.draw replication", "NullModel.draw seed", "NullModel.draw replication"),
+    *("bartlett_sum lags", "LassoData absorbed"),  # the last is a real number
 }
+# These only hold their arguments, which are damaged and checked in the calls that take them.
+HOLDERS = {"CrossingEffects", "LaggedInstrument", "WildResiduals"}
 ALLOWED = {
     **dict.fromkeys(["shorter", "longer"], FREE_ROWS),
     **dict.fromkeys(["narrower", "wider"], FREE_COLUMNS),
     "absurd": ANY_INTEGER,
-    "unknown": set(),
+    "unknown": {"SeriesDraws names"},  # which its first draw refuses
     "too many dimensions": set(),
 }
 
@@ -49,24 +55,38 @@ needs_plain_allocator = pytest.mark.skipif(
 )
 
 
-def test_the_stub_lists_what_the_extension_has():
-    stub = ast.parse((Path(pc.__file__).parent / "_core.pyi").read_text())
-    listed = {node.name for node in stub.body if isinstance(node, ast.FunctionDef)}
-    for node in stub.body:
-        methods = (
-            [own.name for own in node.body if isinstance(own, ast.FunctionDef)]
-            if isinstance(node, ast.ClassDef)
-            else []
-        )
-        listed |= {node.name if method == "__init__" else f"{node.name}.{method}" for method in methods}
-    assert listed == {*NAMES, *SETTINGS}
+def test_no_binding_has_an_unnamed_argument():
+    assert [
+        name for name, own in PARAMETERS.items() if any(re.fullmatch(r"arg\d+|args|kwargs", key) for key in own)
+    ] == []
+
+
+def test_the_stub_lists_every_function_with_its_arguments():
+    functions = {node.name: node for node in STUB if isinstance(node, ast.FunctionDef)}
+    for owner in (node for node in STUB if isinstance(node, ast.ClassDef)):
+        for node in (node for node in owner.body if isinstance(node, ast.FunctionDef)):
+            functions[owner.name if node.name == "__init__" else f"{owner.name}.{node.name}"] = node
+    listed = {name: [own.arg for own in node.args.args + node.args.kwonlyargs] for name, node in functions.items()}
+    assert listed == PARAMETERS
+
+
+def test_the_stub_lists_every_record_with_its_fields():
+    records = [node for node in STUB if isinstance(node, ast.ClassDef) and "NamedTuple" in map(ast.unparse, node.bases)]
+    listed = {node.name: tuple(field.target.id for field in node.body) for node in records}
+    assert listed == {name: own.__match_args__ for name, own in vars(_core).items() if hasattr(own, "n_fields")}
 
 
 @pytest.mark.parametrize("name", NAMES)
+def test_the_small_fits_give_every_argument(name):
+    given = {argument for call in examples(name) for argument in call.arguments}
+    assert examples(name), "no fit in extension_support.py reaches it"
+    assert given - {"self"} == set(PARAMETERS[name]) - {"self"}
+
+
+@pytest.mark.parametrize("name", [name for name in NAMES if name not in HOLDERS])
 def test_damaged_arguments_are_refused_or_harmless(name):
-    calls, accepted = examples(name), set()
-    assert calls, "no fit in extension_support.py reaches it"
-    for call in calls:
+    accepted = set()
+    for call in examples(name):
         call.run()
         for where, how, damaged in damages(call):
             try:
@@ -96,13 +116,19 @@ def test_bad_thread_counts(count):
 
 
 def test_a_scheme_without_weights_is_refused_by_the_statistics_that_read_them():
-    calls = [
-        call for call in examples("replicate") if call.arguments[0].name in ("SummaryFit", "ControlDraws", "WildScores")
-    ]
+    readers = ("SummaryFit", "ControlDraws", "WildScores")
+    calls = [call for call in examples("replicate") if call.arguments["statistic"].name in readers]
     assert len(calls) >= 3
-    for statistic, scheme, *_ in (call.arguments for call in calls):
+    for call in calls:
         with pytest.raises(ValueError, match=r"scheme|weight"):
-            _core.replicate(statistic.result, _core.Scheme("streams", *scheme.arguments[1:]), 2, None)
+            call.changed(scheme=call.arguments["scheme"].changed(kind="streams")).run()
+
+
+@pytest.mark.parametrize("by_unit", [False, True])
+def test_draws_of_a_name_that_the_test_lacks_are_refused(by_unit):
+    call = next(call for call in examples("replicate") if call.arguments["statistic"].name == "SeriesDraws")
+    with pytest.raises(ValueError, match="the test has no such"):
+        call.changed(statistic=call.arguments["statistic"].changed(names=("no such name",), by_unit=by_unit)).run()
 
 
 def test_canonical_correlations_of_a_broken_triangle_are_all_nan():

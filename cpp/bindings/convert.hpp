@@ -12,9 +12,12 @@
 
 #include "bindings/array_caster.hpp"
 #include "bindings/gil.hpp"
+#include "bindings/record.hpp"
 #include "support/columns.hpp"
 
 namespace panelcraft::bindings {
+
+using namespace py::literals;
 
 template <class T>
 using Contiguous = py::array_t<T, py::array::c_style>;

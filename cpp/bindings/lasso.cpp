@@ -12,7 +12,6 @@ struct OwnedLassoData {
 py::list listed(std::vector<LassoFit> fits) {
   py::list result;
   for (LassoFit& fit : fits) {
-    using namespace py::literals;
     const Eigen::Map<const RowMatrix> tried(reinterpret_cast<const double*>(fit.tried.data()),
                                             Index(fit.tried.size()), 3);
     result.append(py::dict("penalty"_a = fit.penalty, "gap"_a = fit.gap,
@@ -28,31 +27,37 @@ py::list listed(std::vector<LassoFit> fits) {
 void register_lasso(py::module_& module) {
   py::class_<LassoRule>(module, "LassoRule")
       .def(py::init([](const std::string& kind, double value, Index folds, double tolerance, Index passes) {
-        return LassoRule{named<LassoRule::Kind>(kind, {"penalty", "l1_bound", "ebic", "bic", "cv", "plugin"}),
-                         value,
-                         size_from(folds),
-                         {tolerance, size_from(passes)}};
-      }));
+             return LassoRule{
+                 named<LassoRule::Kind>(kind, {"penalty", "l1_bound", "ebic", "bic", "cv", "plugin"}),
+                 value,
+                 size_from(folds),
+                 {tolerance, size_from(passes)}};
+           }),
+           "kind"_a, "value"_a, "folds"_a, "tolerance"_a, "passes"_a);
 
   py::class_<OwnedLassoData>(module, "LassoData")
       .def(py::init([](const OwnedColumns& free, const OwnedColumns& x, const OwnedColumns& y,
                        const OwnedColumns& weights, bool standardises, Vector penalty_weights,
                        bool starts_with_constant, bool weights_are_counts, double absorbed) {
-        for (const OwnedColumns* block : {&free, &y, &weights})
-          require(block->view.rows == x.view.rows, "the lasso's columns differ in length");
-        require(!starts_with_constant || free.view.size() > 0, "the constant is missing");
-        require(weights.view.size() <= 1 && (!weights_are_counts || weights.view.size() == 1),
-                "the weights must be one column");
-        require((penalty_weights.array() > 0).all(), "the penalty weights must be positive");
-        const auto scale = standardises ? LassoData::Scale::spread : LassoData::Scale::none;
-        return OwnedLassoData{{free, x, y, weights},
-                              {free.view, x.view, y.view, weights.view, scale, std::move(penalty_weights),
-                               starts_with_constant, weights_are_counts, absorbed}};
-      }));
+             for (const OwnedColumns* block : {&free, &y, &weights})
+               require(block->view.rows == x.view.rows, "the lasso's columns differ in length");
+             require(!starts_with_constant || free.view.size() > 0, "the constant is missing");
+             require(weights.view.size() <= 1 && (!weights_are_counts || weights.view.size() == 1),
+                     "the weights must be one column");
+             require((penalty_weights.array() > 0).all(), "the penalty weights must be positive");
+             const auto scale = standardises ? LassoData::Scale::spread : LassoData::Scale::none;
+             return OwnedLassoData{
+                 {free, x, y, weights},
+                 {free.view, x.view, y.view, weights.view, scale, std::move(penalty_weights),
+                  starts_with_constant, weights_are_counts, absorbed}};
+           }),
+           "free"_a, "x"_a, "y"_a, "weights"_a, "standardises"_a, "penalty_weights"_a,
+           "starts_with_constant"_a, "weights_are_counts"_a, "absorbed"_a);
 
   module.def(
-      "fit_lasso", [](const OwnedLassoData& data, const LassoRule& rule,
-                      const std::optional<OwnedGrouping>& groups, const std::optional<OwnedGrouping>& folds) {
+      "fit_lasso",
+      [](const OwnedLassoData& data, const LassoRule& rule, const std::optional<OwnedGrouping>& groups,
+         const std::optional<OwnedGrouping>& folds) {
         const Index rows = data.view.rows();
         require((!groups || groups->view.rows == rows) && (!folds || folds->view.rows == rows),
                 "the groups or folds have the wrong length");
@@ -64,13 +69,19 @@ void register_lasso(py::module_& module) {
           for (Index i = 0; i < rows; ++i) members[groups->view.codes[i]].push_back(Code(i));
           return fit_lasso_by_group(data.view, rule, members, fold);
         }));
-      });
+      },
+      "data"_a, "rule"_a, "groups"_a, "folds"_a);
 
-  module.def("lasso_path", [](const OwnedLassoData& data, const Vector& penalties, bool is_relative,
-                              const LassoRule& rule) {
-    LassoPath path = without_gil([&] { return lasso_path(data.view, penalties, is_relative, rule.limits); });
-    return std::make_tuple(std::move(path.penalties), std::move(path.coefficients), std::move(path.gaps));
-  });
+  const Record solutions(module, "LassoSolutions", {"penalties", "coefficients", "gaps"});
+  module.def(
+      "lasso_path",
+      [solutions](const OwnedLassoData& data, const Vector& penalties, bool is_relative,
+                  const LassoRule& rule) {
+        LassoPath path =
+            without_gil([&] { return lasso_path(data.view, penalties, is_relative, rule.limits); });
+        return solutions(std::move(path.penalties), std::move(path.coefficients), std::move(path.gaps));
+      },
+      "data"_a, "penalties"_a, "is_relative"_a, "rule"_a);
 }
 
 }  // namespace panelcraft::bindings

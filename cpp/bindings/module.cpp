@@ -38,13 +38,15 @@ PYBIND11_MODULE(_core, module) {
     }
   });
 
-  py::class_<OwnedGrouping>(module, "Grouping").def(py::init<Contiguous<Code>, Index>());
+  py::class_<OwnedGrouping>(module, "Grouping")
+      .def(py::init<Contiguous<Code>, Index>(), "codes"_a, "levels"_a);
   py::class_<OwnedColumns>(module, "Columns")
-      .def(py::init<std::vector<py::array_t<double>>, Index, std::optional<Contiguous<Code>>>());
+      .def(py::init<std::vector<py::array_t<double>>, Index, std::optional<Contiguous<Code>>>(), "arrays"_a,
+           "rows"_a, "selection"_a);
 
-  module.def("set_threads", &set_threads);
+  module.def("set_threads", &set_threads, "count"_a);
   module.def("threads", &threads);
-  module.def("work_alone", &work_alone);
+  module.def("work_alone", &work_alone, "is_alone"_a);
   module.def("instructions", [] { return simd::kernels().name; });
   module.def("compiler", &compiler_name);
   module.def("eigen_version", [] {

@@ -126,20 +126,32 @@ py::dict solve_parts(Index rows, const std::vector<Index>& levels, const Vector&
 
 void register_parts(py::module_& module) {
   const py::call_guard<ReleasedGil> released;
+  const Record right_side(module, "PartSums", {"right", "sums", "squares"});
+  const Record columns(module, "CompressedColumns", {"starts", "rows", "values"});
   py::class_<Part>(module, "Part")
-      .def(py::init<std::vector<ComponentArgument>, OptionalDoubles>())
+      .def(py::init<std::vector<ComponentArgument>, OptionalDoubles>(), "effects"_a, "weights"_a)
       .def("norms", &Part::norms)
-      .def("right", &Part::right, released)
-      .def("first", &Part::first, released)
-      .def("multiply", &Part::multiply, released)
-      .def("form", [](const Part& part, double work, Index max_entries) -> std::optional<Lower> {
-        const auto lower = without_gil([&] { return part.form(work, max_entries); });
-        if (!lower) return std::nullopt;
-        return Lower{to_array(lower->outerIndexPtr(), lower->cols() + 1),
-                     to_array(lower->innerIndexPtr(), lower->nonZeros()),
-                     to_array(lower->valuePtr(), lower->nonZeros())};
-      });
-  module.def("solve_parts", &solve_parts);
+      .def(
+          "right",
+          [right_side](const Part& part, const OwnedColumns& x, const Vector& shift) {
+            auto [right, sums, squares] = without_gil([&] { return part.right(x, shift); });
+            return right_side(std::move(right), std::move(sums), std::move(squares));
+          },
+          "x"_a, "shift"_a)
+      .def("first", &Part::first, released, "x"_a, "shift"_a, "b"_a)
+      .def("multiply", &Part::multiply, released, "b"_a)
+      .def(
+          "form",
+          [columns](const Part& part, double work, Index max_entries) -> py::object {
+            const auto lower = without_gil([&] { return part.form(work, max_entries); });
+            if (!lower) return py::none();
+            return columns(to_array(lower->outerIndexPtr(), lower->cols() + 1),
+                           to_array(lower->innerIndexPtr(), lower->nonZeros()),
+                           to_array(lower->valuePtr(), lower->nonZeros()));
+          },
+          "work"_a, "max_entries"_a);
+  module.def("solve_parts", &solve_parts, "rows"_a, "levels"_a, "norms"_a, "right"_a, "squares"_a,
+             "multiply"_a, "form"_a, "components"_a, "max_iterations"_a);
 }
 
 }  // namespace panelcraft::bindings

@@ -49,59 +49,69 @@ class Callback : public Statistic {
 }  // namespace
 
 void register_resample(py::module_& module) {
+  const Record resample(module, "Resample", {"units", "multipliers"});
   py::class_<Scheme>(module, "Scheme")
       .def(py::init([](const std::string& name, Index size, Index block_length, std::uint64_t seed) {
-        const auto kind =
-            named<Scheme::Kind>(name, {"units", "moving_blocks", "stationary_blocks", "jackknife", "streams",
-                                       "rademacher", "webb", "mammen", "sign_patterns"});
-        return Scheme{kind, size_from(size), size_from(block_length), seed};
-      }))
-      .def("draw", [](const Scheme& scheme, Index replication) {
-        Draw draw;
-        scheme.fill(replication, draw);
-        return py::make_tuple(units_of(draw, scheme.size), to_array(draw.multipliers));
-      });
+             const auto kind =
+                 named<Scheme::Kind>(name, {"units", "moving_blocks", "stationary_blocks", "jackknife",
+                                            "streams", "rademacher", "webb", "mammen", "sign_patterns"});
+             return Scheme{kind, size_from(size), size_from(block_length), seed};
+           }),
+           "kind"_a, "size"_a, "block_length"_a, "seed"_a)
+      .def(
+          "draw",
+          [resample](const Scheme& scheme, Index replication) {
+            Draw draw;
+            scheme.fill(replication, draw);
+            return resample(units_of(draw, scheme.size), to_array(draw.multipliers));
+          },
+          "replication"_a);
 
   py::class_<Statistic>(module, "Statistic").def("width", &Statistic::width);
-  py::class_<Callback, Statistic>(module, "Callback").def(py::init<py::function, Index>());
+  py::class_<Callback, Statistic>(module, "Callback")
+      .def(py::init<py::function, Index>(), "function"_a, "width"_a);
 
-  using Set = std::tuple<Matrix, Matrix, std::vector<Matrix>, Matrix>;
+  py::class_<WildResiduals>(module, "WildResiduals")
+      .def(py::init<Matrix, Matrix, std::vector<Matrix>, Matrix>(), "numerators"_a, "own"_a, "left"_a,
+           "right"_a);
   py::class_<WildScores, Statistic>(module, "WildScores")
-      .def(py::init([](std::vector<Set> given, bool whole_products) {
-        std::vector<WildResiduals> sets;
-        for (auto& [numerators, own, left, right] : given) {
-          sets.push_back({std::move(numerators), std::move(own), std::move(left), std::move(right)});
-        }
-        return WildScores(std::move(sets), whole_products);
-      }));
+      .def(py::init<std::vector<WildResiduals>, bool>(), "sets"_a, "whole_products"_a);
 
   py::class_<SummaryFit, Statistic>(module, "SummaryFit")
-      .def(py::init([](const Doubles& table, std::array<Index, 3> sizes, Matrix triangle, Matrix contrasts,
-                       const std::string& errors, const std::string& rule, double kappa, double alpha,
-                       Vector rows, Vector free_rows, const std::vector<Index>& counts) {
-        const auto chosen = named<SummaryModel::Kappa>(rule, {"given", "liml", "nagar"});
-        const auto wanted = named<SummaryModel::Errors>(errors, {"none", "variances", "covariance"});
-        sizes_from(sizes);
-        return SummaryFit(table_of(table), sizes_from(counts),
-                          {sizes[0], sizes[1], sizes[2], std::move(triangle), std::move(contrasts), wanted,
-                           chosen, kappa, alpha, std::move(rows), std::move(free_rows)});
-      }));
+      .def(py::init([](const Doubles& table, Index nuisance, Index exogenous, Index instruments,
+                       Matrix triangle, Matrix contrasts, const std::string& errors, const std::string& rule,
+                       double kappa, double alpha, Vector rows, Vector free_rows,
+                       const std::vector<Index>& counts) {
+             const auto chosen = named<SummaryModel::Kappa>(rule, {"given", "liml", "nagar"});
+             const auto wanted = named<SummaryModel::Errors>(errors, {"none", "variances", "covariance"});
+             sizes_from(std::array{nuisance, exogenous, instruments});
+             return SummaryFit(table_of(table), sizes_from(counts),
+                               {nuisance, exogenous, instruments, std::move(triangle), std::move(contrasts),
+                                wanted, chosen, kappa, alpha, std::move(rows), std::move(free_rows)});
+           }),
+           "table"_a, "nuisance"_a, "exogenous"_a, "instruments"_a, "triangle"_a, "contrasts"_a, "errors"_a,
+           "rule"_a, "kappa"_a, "alpha"_a, "rows"_a, "free_rows"_a, "counts"_a);
 
-  module.def("cluster_grams",
-             [](const OwnedColumns& x, const OwnedGrouping& clusters, const OptionalDoubles& weights) {
-               const double* factors = vector_of(weights, x.view.rows);
-               return without_gil([&] { return cluster_grams(x.view, clusters.view, factors); });
-             });
+  module.def(
+      "cluster_grams",
+      [](const OwnedColumns& x, const OwnedGrouping& clusters, const OptionalDoubles& weights) {
+        const double* factors = vector_of(weights, x.view.rows);
+        return without_gil([&] { return cluster_grams(x.view, clusters.view, factors); });
+      },
+      "x"_a, "clusters"_a, "weights"_a);
 
-  module.def("replicate", [](const Statistic& statistic, const Scheme& scheme, Index replications,
-                             const std::optional<py::function>& report) {
-    const auto progress = [&](Index done) {
-      if (!report) return;
-      const HeldGil held;
-      call_python(*report, done);
-    };
-    return without_gil([&] { return replicate(statistic, scheme, size_from(replications), progress); });
-  });
+  module.def(
+      "replicate",
+      [](const Statistic& statistic, const Scheme& scheme, Index replications,
+         const std::optional<py::function>& report) {
+        const auto progress = [&](Index done) {
+          if (!report) return;
+          const HeldGil held;
+          call_python(*report, done);
+        };
+        return without_gil([&] { return replicate(statistic, scheme, size_from(replications), progress); });
+      },
+      "statistic"_a, "scheme"_a, "replications"_a, "progress"_a);
 }
 
 }  // namespace panelcraft::bindings

@@ -16,7 +16,7 @@ Outcome larsson_lyhagen(const SeriesPanel& system, Index units, VecmShape shape,
   const auto loglik = [&](double log_determinant) { return gaussian_loglik(n, all, log_determinant); };
   Sweep sweep;
   const Matrix triangle = shape.triangle(system.values, sweep);
-  if (!triangle.size()) return {list({kNaN, kNaN}), {}};
+  if (!triangle.size()) return {{{"loglik", kNaN}, {"loglik_full", kNaN}}};
   const ReducedRank unrestricted(triangle, width, all, sweep);
   const Matrix net = triangle.bottomRightCorner(width + all, width + all);  // [Z1, Z0] net of Z2
 
@@ -28,7 +28,7 @@ Outcome larsson_lyhagen(const SeriesPanel& system, Index units, VecmShape shape,
   };
   for (Index i = 0; i < units; ++i) {
     const Matrix own = shape.triangle(system.values.middleCols(i * k, k), sweep);
-    if (!own.size()) return {list({kNaN, kNaN}), {}};
+    if (!own.size()) return {{{"loglik", kNaN}, {"loglik_full", kNaN}}};
     place(i, ReducedRank(own, own_width, k, sweep).vectors);
   }
 
@@ -50,10 +50,12 @@ Outcome larsson_lyhagen(const SeriesPanel& system, Index units, VecmShape shape,
     if (std::isnan(path.back())) break;
     has_settled = std::abs(path.back() - before) < 0.5e-8;
   }
-  return {list({has_settled ? path.back() : kNaN, loglik(unrestricted.log_determinant(all))}),
+  return {{{"loglik", has_settled ? path.back() : kNaN},
+           {"loglik_full", loglik(unrestricted.log_determinant(all))}},
           {},
-          {Eigen::Map<const Vector>(path.data(), Index(path.size())), beta,
-           coefficients_given(triangle, beta, all, sweep)}};
+          {{"path", Eigen::Map<const Vector>(path.data(), Index(path.size()))},
+           {"beta", beta},
+           {"coefficients", coefficients_given(triangle, beta, all, sweep)}}};
 }
 
 }  // namespace panelcraft

@@ -6,8 +6,8 @@
 namespace panelcraft {
 
 // `system` is one series whose variables are those of `units` units side by side.
-// Values: the likelihood at `rank` relations per unit, NaN unless it converged, and that of the unrestricted
-// system. Details: the likelihood after each step, beta, and the coefficients.
+// "loglik" is at `rank` relations per unit, and NaN unless it converged; "loglik_full" is that of the
+// unrestricted system. The "path" has the likelihood after each step.
 Outcome larsson_lyhagen(const SeriesPanel& system, Index units, VecmShape shape, Index rank,
                         Index max_rounds);
 

@@ -6,8 +6,15 @@
 namespace panelcraft {
 namespace {
 
+// Each unit's [variance, lags, leads, R, z].
 Matrix unknown_units(const SeriesPanel& panel) {
   return Matrix::Constant(panel.units(), 3 + panel.variables() * (panel.variables() - 1), kNaN);
+}
+
+Outcome named_outcome(const Matrix& units, Index m) {
+  return {{},
+          {{"variance", "lags", "leads"}, units.leftCols(3)},
+          {{"triangles", units.middleCols(3, m * m)}, {"targets", units.rightCols(m)}}};
 }
 
 // [R, z] for the sweep's last m regressors.
@@ -48,7 +55,7 @@ Outcome fully_modified(const SeriesPanel& panel, const EquationOptions& options)
     block.col(m) -= double(n) * cross(invert_triangle(block.leftCols(m)), bias);
     units.row(i) << conditional_variance(omega), 0, 0, block.reshaped().transpose();
   });
-  return {{}, units};
+  return named_outcome(units, panel.variables() - 1);
 }
 
 Outcome dynamic_ols(const SeriesPanel& panel, const EquationOptions& options) {
@@ -65,7 +72,7 @@ Outcome dynamic_ols(const SeriesPanel& panel, const EquationOptions& options) {
     units.row(i) << variance, double(orders.lags), double(orders.leads),
         slope_block(sweep, unit.cols() - 1).reshaped().transpose();
   });
-  return {{}, units};
+  return named_outcome(units, panel.variables() - 1);
 }
 
 }  // namespace panelcraft

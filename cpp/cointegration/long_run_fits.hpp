@@ -1,7 +1,7 @@
 // Each unit's long-run slopes of y, the first variable, on the m others.
 //
-// A unit's row is [its long-run variance, lags, leads, R (m x m, column-major), z (m)], where the slopes
-// solve R b = z and their covariance is the variance times (R'R)^-1.
+// The details have a row for each unit: "triangles" holds R (m x m, column-major) and "targets" holds z. The
+// slopes solve R b = z, and their covariance is the unit's long-run "variance" times (R'R)^-1.
 #pragma once
 
 #include "cointegration/residual_tests.hpp"

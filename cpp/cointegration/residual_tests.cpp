@@ -103,9 +103,14 @@ Outcome kao(const SeriesPanel& panel, const EquationOptions& options) {
   const auto from_t = [&](double t, double q) {
     return (t + std::sqrt(6 * count * q) / 2) / std::sqrt(1 / (2 * q) + 3 * q / 10);
   };
-  return {list({from_rho(1), from_t(t_rho, 1), from_rho(q), from_t(t_rho, q), from_t(t_adf, q),
-                from_t(t_adf, 1), double(lags)}),
-          units};
+  return {{{"df_rho", from_rho(1)},
+           {"df_t", from_t(t_rho, 1)},
+           {"df_rho_star", from_rho(q)},
+           {"df_t_star", from_t(t_rho, q)},
+           {"adf", from_t(t_adf, q)},
+           {"adf_plain", from_t(t_adf, 1)},
+           {"lags", double(lags)}},
+          {{"residual_variance"}, units}};
 }
 
 Outcome pedroni(const SeriesPanel& panel, const EquationOptions& options) {
@@ -137,10 +142,14 @@ Outcome pedroni(const SeriesPanel& panel, const EquationOptions& options) {
   });
   const Vector s = terms.colwise().sum(), group = units.colwise().sum() / std::sqrt(double(panel.units()));
   const double count = double(panel.units());
-  return {list({std::pow(count, 1.5) / s[0], std::sqrt(count) * s[1] / s[0],
-                s[1] / std::sqrt(s[2] / count * s[0]), s[4] / std::sqrt(s[5] / count * s[3]), group[2],
-                group[3], group[0]}),
-          units};
+  return {{{"panel_v", std::pow(count, 1.5) / s[0]},
+           {"panel_rho", std::sqrt(count) * s[1] / s[0]},
+           {"panel_t", s[1] / std::sqrt(s[2] / count * s[0])},
+           {"panel_adf", s[4] / std::sqrt(s[5] / count * s[3])},
+           {"group_rho", group[2]},
+           {"group_t", group[3]},
+           {"group_adf", group[0]}},
+          {{"adf", "lags", "rho", "t"}, units}};
 }
 
 }  // namespace panelcraft

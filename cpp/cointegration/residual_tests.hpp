@@ -16,12 +16,10 @@ struct EquationOptions {
   bool follows_stata = false;
 };
 
-// Values: Kao's df_rho, df_t, df_rho_star, df_t_star and adf, then the ADF ratio without the second
-// correction, and the lags. Units: the residual variance of their own regressions.
+// Kao's five statistics, and "adf_plain", the ADF ratio without the second correction.
 Outcome kao(const SeriesPanel& panel, const EquationOptions& options);
 
-// Values, not yet standardised: Pedroni's panel v, rho, t and ADF, then group rho, t and ADF.
-// Units: the ADF ratio, its lags, and the rho and t statistics.
+// Pedroni's seven statistics, not yet standardised.
 Outcome pedroni(const SeriesPanel& panel, const EquationOptions& options);
 
 // Leaves the residuals as the sweep's last column. False if the regressors are collinear or fit exactly.

@@ -1,5 +1,6 @@
 #include "cointegration/restricted.hpp"
 
+#include <array>
 #include <cmath>
 
 #include "linear/qr.hpp"
@@ -65,8 +66,7 @@ PanelVecm::PanelVecm(const SeriesPanel& panel, VecmShape shape, Index max_rounds
       width_(shape.long_run(k_)),
       lags_(first_ - shape.unrestricted()),
       size_(lags_ + width_),
-      triangles_(units_),
-      problems_(Vector::Zero(units_)) {
+      triangles_(units_) {
   panel.require_balance();
   require(rows_ > 0, "the model does not suit the series");
   Matrix basis = Matrix::Zero(rows_, units_ * size_), changes = Matrix::Zero(rows_, units_ * k_);
@@ -74,7 +74,7 @@ PanelVecm::PanelVecm(const SeriesPanel& panel, VecmShape shape, Index max_rounds
   for (Index i = 0; i < units_; ++i) {
     const Matrix& r = triangles_[i] = shape.triangle(panel.unit(i), sweep);
     if (!r.size()) {
-      problems_[i] = kNaN;
+      has_collinear_unit_ = true;
       continue;
     }
     Matrix q(rows_, size_ + k_);
@@ -215,7 +215,7 @@ PanelVecmFit PanelVecm::climb(std::vector<Matrix> relations, Ties ties, const Ma
 }
 
 PanelVecmFit PanelVecm::fit(Index rank, Index extra_starts) const {
-  if (problems_.hasNaN()) return {};
+  if (has_collinear_unit_) return {};
   const Matrix equal =
       changes_.diagonal().cwiseInverse().asDiagonal();  // under which the first step is least squares
   if (rank == k_) return climb(std::vector<Matrix>(units_, identity(width_)), Ties::none, equal);
@@ -314,16 +314,27 @@ Outcome groen_kleibergen(const SeriesPanel& panel, VecmShape shape, Index rank, 
   if (ties != Ties::none) common = model.fit_common(free, ties);
   model.improve(free, rank, common);
   model.improve(full, panel.variables(), free);
-  Outcome out{list({free.loglik, full.loglik, common.loglik}).head(ties == Ties::none ? 2 : 3),
-              model.problems()};
-  for (Index which = 0; which < out.values.size() - 1 && keeps_details && out.values.allFinite(); ++which) {
-    const PanelVecmFit& fit = which ? common : free;
-    const PanelVecmEstimates found = model.estimates(fit, which ? ties : Ties::none);
-    out.details.push_back(Eigen::Map<const Vector>(fit.path.data(), Index(fit.path.size())));
-    for (const auto& blocks :
-         {model.coefficients(fit), found.beta, found.beta_errors, found.alpha, found.alpha_errors})
-      out.details.push_back(stacked(blocks));
+  Outcome out{{{"loglik", free.loglik}, {"loglik_full", full.loglik}}};
+  if (ties != Ties::none) out.values.emplace_back("loglik_common", common.loglik);
+  if (!keeps_details) return out;
+  for (const auto& value : out.values) {
+    if (!std::isfinite(value.second)) return out;
   }
+  const auto add_details = [&](const PanelVecmFit& fit, Ties own_ties, std::array<const char*, 6> names) {
+    const auto [path, coefficients, beta, beta_errors, alpha, alpha_errors] = names;
+    const PanelVecmEstimates found = model.estimates(fit, own_ties);
+    out.details.emplace_back(path, Eigen::Map<const Vector>(fit.path.data(), Index(fit.path.size())));
+    out.details.emplace_back(coefficients, stacked(model.coefficients(fit)));
+    out.details.emplace_back(beta, stacked(found.beta));
+    out.details.emplace_back(beta_errors, stacked(found.beta_errors));
+    out.details.emplace_back(alpha, stacked(found.alpha));
+    out.details.emplace_back(alpha_errors, stacked(found.alpha_errors));
+  };
+  add_details(free, Ties::none, {"path", "coefficients", "beta", "beta_errors", "alpha", "alpha_errors"});
+  if (ties != Ties::none)
+    add_details(common, ties,
+                {"common_path", "common_coefficients", "common_beta", "common_beta_errors", "common_alpha",
+                 "common_alpha_errors"});
   return out;
 }
 

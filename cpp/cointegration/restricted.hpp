@@ -32,9 +32,6 @@ class PanelVecm {
  public:
   PanelVecm(const SeriesPanel& panel, VecmShape shape, Index max_rounds);
 
-  // By unit: zero, or NaN if its own columns are collinear.
-  const Vector& problems() const { return problems_; }
-
   // From the units' Johansen vectors, and from `extra_starts` perturbations of them.
   PanelVecmFit fit(Index rank, Index extra_starts) const;
 
@@ -64,13 +61,12 @@ class PanelVecm {
   Index first_, width_;  // of Z1 in a unit's triangle
   Index lags_, size_;    // a unit's lagged changes, and those with Z1
   std::vector<Matrix> triangles_;
-  Vector problems_;
+  bool has_collinear_unit_ = false;
   Matrix bases_, mixed_, changes_;  // Q'Q, Q'Z0 and Z0'Z0 over all units, net of the unrestricted terms
 };
 
-// Values: the likelihood at `rank` and at full rank and, unless `ties` is none, with common vectors.
-// With `keeps_details`, for the free model and then the common one: [path, then stacked by unit:
-// coefficients, beta, its errors, alpha, its errors].
+// The likelihood at `rank`, at full rank and, unless `ties` is none, with common vectors. The details are the
+// free model's path and its estimates, stacked by unit, and the same with "common_" before their names.
 Outcome groen_kleibergen(const SeriesPanel& panel, VecmShape shape, Index rank, Ties ties, Index extra_starts,
                          Index max_rounds, bool keeps_details);
 

@@ -3,6 +3,22 @@
 #include "linear/qr.hpp"
 
 namespace panelcraft {
+namespace {
+
+// Calls keep(unit, its eigenvalues, its maximum-eigenvalue statistics) for each unit that is not collinear.
+template <class Keep>
+void for_spectra(const SeriesPanel& panel, VecmShape shape, const Keep& keep) {
+  const Index k = panel.variables();
+  for_units(panel, 20 * std::pow(double(k * shape.order), 2), [&](Index i, Sweep& sweep) {
+    const Matrix triangle = shape.triangle(panel.unit(i), sweep);
+    if (!triangle.size()) return;
+    const Vector eigenvalues = ReducedRank(triangle, shape.long_run(k), k, sweep).eigenvalues;
+    const Vector steps = -double(panel.length(i) - shape.order) * (-eigenvalues).array().log1p();
+    keep(i, eigenvalues, steps);
+  });
+}
+
+}  // namespace
 
 void VecmShape::load(const MatrixView& unit, Sweep& sweep) const {
   const Index k = unit.cols(), n = unit.rows() - order, first = short_run(k);
@@ -45,11 +61,9 @@ Matrix coefficients_given(const Matrix& triangle, const Matrix& beta, Index k, S
               count = first + rank;
   const Matrix relations = product(triangle.middleCols(first, width), beta);
   sweep.reset(triangle.rows(), count + k);
-  for (Index j = 0; j < count + k; ++j) {
-    sweep[j] = j < first   ? triangle.col(j)
-               : j < count ? relations.col(j - first)
-                           : triangle.col(j - rank + width);
-  }
+  for (Index j = 0; j < first; ++j) sweep[j] = triangle.col(j);
+  for (Index j = 0; j < rank; ++j) sweep[first + j] = relations.col(j);
+  for (Index v = 0; v < k; ++v) sweep[count + v] = triangle.col(first + width + v);
   sweep.run(count);
   Matrix found(count, k), coefficients(first + width, k);
   for (Index v = 0; v < k; ++v) sweep.solve(count, count + v, found.col(v).data());
@@ -58,20 +72,27 @@ Matrix coefficients_given(const Matrix& triangle, const Matrix& beta, Index k, S
   return coefficients;
 }
 
+RankStatistics rank_statistics(const SeriesPanel& panel, VecmShape shape) {
+  const Index k = panel.variables();
+  const Matrix unknown = Matrix::Constant(panel.units(), k, kNaN);
+  RankStatistics found{unknown, unknown, unknown};
+  for_spectra(panel, shape, [&](Index i, const Vector& eigenvalues, const Vector& steps) {
+    for (Index r = 0; r < k; ++r) found.trace(i, r) = steps.tail(k - r).sum();
+    found.maxeig.row(i) = steps;
+    found.eigenvalues.row(i) = eigenvalues;
+  });
+  return found;
+}
+
 Outcome johansen(const SeriesPanel& panel, VecmShape shape, Index rank) {
   const Index k = panel.variables();
-  require(rank < k, "the rank must be below the number of variables");
-  Matrix units = Matrix::Constant(panel.units(), rank < 0 ? 3 * k : 2, kNaN);
-  for_units(panel, 20 * std::pow(double(k * shape.order), 2), [&](Index i, Sweep& sweep) {
-    const Matrix triangle = shape.triangle(panel.unit(i), sweep);
-    if (!triangle.size()) return;
-    const Vector eigenvalues = ReducedRank(triangle, shape.long_run(k), k, sweep).eigenvalues;
-    const Vector steps = -double(panel.length(i) - shape.order) * (-eigenvalues).array().log1p();
-    if (rank >= 0) units.row(i) << steps.tail(k - rank).sum(), steps[rank];
-    for (Index r = 0; r < k && rank < 0; ++r)
-      units(i, r) = steps.tail(k - r).sum(), units(i, k + r) = steps[r], units(i, 2 * k + r) = eigenvalues[r];
+  require(rank >= 0 && rank < k, "the rank must be below the number of variables");
+  Matrix units = Matrix::Constant(panel.units(), 2, kNaN);
+  for_spectra(panel, shape, [&](Index i, const Vector&, const Vector& steps) {
+    units.row(i) << steps.tail(k - rank).sum(), steps[rank];
   });
-  return {units.colwise().sum(), units};
+  const Vector sums = units.colwise().sum();
+  return {{{"trace", sums[0]}, {"maxeig", sums[1]}}, {{"trace", "maxeig"}, units}};
 }
 
 std::vector<Matrix> johansen_coefficients(const SeriesPanel& panel, VecmShape shape, Index rank) {
@@ -87,12 +108,11 @@ std::vector<Matrix> johansen_coefficients(const SeriesPanel& panel, VecmShape sh
   return coefficients;
 }
 
-VecmNull::VecmNull(const SeriesPanel& panel, VecmShape shape, std::vector<Matrix> coefficients,
-                   bool is_gaussian)
+VecmNull::VecmNull(const SeriesPanel& panel, VecmShape shape, std::vector<Matrix> coefficients, Shocks shocks)
     : NullModel(panel),
       vecm_(shape),
       coefficients_(std::move(coefficients)),
-      is_gaussian_(is_gaussian),
+      is_gaussian_(shocks == Shocks::normal),
       dates_(panel, std::vector<Index>(panel.units(), shape.order)),
       shocks_(dates_.count, panel.units() * panel.variables()) {
   const Index k = panel.variables(), count = shape.short_run(k) + shape.long_run(k);
@@ -108,7 +128,7 @@ VecmNull::VecmNull(const SeriesPanel& panel, VecmShape shape, std::vector<Matrix
           detrended(sweep[count + v].segment(dates_.first - panel.firsts[i] - shape.order, dates_.count), 1);
     }
   });
-  if (is_gaussian) shocks_ = triangular_factor(shocks_) / std::sqrt(double(dates_.count));
+  if (is_gaussian_) shocks_ = triangular_factor(shocks_) / std::sqrt(double(dates_.count));
 }
 
 void VecmNull::draw(RandomStream& random, SeriesPanel& out) const {

@@ -42,8 +42,13 @@ struct ReducedRank {
 // Least squares given beta, from the triangle of [Z2, Z1, Z0].
 Matrix coefficients_given(const Matrix& triangle, const Matrix& beta, Index k, Sweep& sweep);
 
-// Units: [the trace statistics for ranks 0 to k - 1, the maximum-eigenvalue ones, the eigenvalues].
-// With a `rank` that is not negative, only its two statistics. Values: the sum of each column.
+// Units x ranks, from 0 to k - 1. A unit that is collinear has NaN.
+struct RankStatistics {
+  Matrix trace, maxeig, eigenvalues;
+};
+RankStatistics rank_statistics(const SeriesPanel& panel, VecmShape shape);
+
+// Each unit's "trace" and "maxeig" statistics at one rank, and their sums.
 Outcome johansen(const SeriesPanel& panel, VecmShape shape, Index rank);
 
 // Each unit's coefficients at this rank. Empty for a unit that is collinear.
@@ -53,7 +58,7 @@ std::vector<Matrix> johansen_coefficients(const SeriesPanel& panel, VecmShape sh
 // once, or with normal errors that have their covariance.
 class VecmNull : public NullModel {
  public:
-  VecmNull(const SeriesPanel& panel, VecmShape shape, std::vector<Matrix> coefficients, bool is_gaussian);
+  VecmNull(const SeriesPanel& panel, VecmShape shape, std::vector<Matrix> coefficients, Shocks shocks);
 
   void draw(RandomStream& random, SeriesPanel& out) const override;
 

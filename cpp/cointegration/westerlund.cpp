@@ -79,18 +79,21 @@ Outcome westerlund(const SeriesPanel& panel, const EquationOptions& options) {
         variances += fit.variance / (fit.long_run * fit.long_run);
   }
   const double count = double(panel.units()), speed = weighted / squares;
-  return {list({units.col(0).mean(), scaled_speeds / count, speed * std::sqrt(squares / (variances / count)),
-                fits[0].df * speed}),
-          units};
+  return {{{"Gt", units.col(0).mean()},
+           {"Ga", scaled_speeds / count},
+           {"Pt", speed * std::sqrt(squares / (variances / count))},
+           {"Pa", fits[0].df * speed}},
+          {{"t", "lags", "leads", "adjustment"}, units}};
 }
 
 WesterlundNull::WesterlundNull(const SeriesPanel& panel, Index trend, const std::vector<Index>& lags,
-                               const std::vector<Index>& leads)
+                               const std::vector<Index>& leads, Shocks shocks)
     : NullModel(panel),
       largest_{largest(lags), largest(leads)},
       dates_(panel, std::vector<Index>(panel.units(), largest_.lags + 1), largest_.leads),
       units_(panel.units()) {
   panel.require_balance();
+  require(shocks == Shocks::by_date, "this model draws its residuals by date");
   const Index constant = trend == 2;
   for_units(panel, 200, [&](Index i, Sweep& sweep) {
     const MatrixView values = panel.unit(i);

@@ -6,8 +6,7 @@
 
 namespace panelcraft {
 
-// Values, not yet standardised: Gt, Ga, Pt and Pa. Units: the t-ratio of the adjustment, the lags, the leads,
-// and the adjustment itself.
+// Gt, Ga, Pt and Pa, not yet standardised. A unit's "t" is that of its "adjustment".
 Outcome westerlund(const SeriesPanel& panel, const EquationOptions& options);
 
 // Each unit's equation without its levels, driven by its residuals and the regressors' changes from whole
@@ -15,7 +14,7 @@ Outcome westerlund(const SeriesPanel& panel, const EquationOptions& options);
 class WesterlundNull : public NullModel {
  public:
   WesterlundNull(const SeriesPanel& panel, Index trend, const std::vector<Index>& lags,
-                 const std::vector<Index>& leads);
+                 const std::vector<Index>& leads, Shocks shocks);
 
   void draw(RandomStream& random, SeriesPanel& out) const override;
 

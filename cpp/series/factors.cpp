@@ -99,8 +99,11 @@ Outcome after_factors(const SeriesPanel& panel, UnitRootOptions options, Index t
                       decltype(&chang) test) {
   auto [own, factors] = split(panel, options);
   options.trend = tested_trend;
-  const Outcome found = test(panel.with_wide(own), options);
-  return {list({found.values[0], double(factors.cols())}), found.units, {own.reshaped(), std::move(factors)}};
+  Outcome found = test(panel.with_wide(own), options);
+  found.values.emplace_back("n_factors", double(factors.cols()));
+  found.details.emplace_back("tested", own.reshaped());
+  found.details.emplace_back("factors", std::move(factors));
+  return found;
 }
 
 double mq_statistic(const Matrix& y, Index bandwidth, Sweep& sweep) {
@@ -153,11 +156,11 @@ Outcome chang_after_whitening(const SeriesPanel& panel, const UnitRootOptions& o
     errors.col(i) = sweep[count] / length, scaled.col(i) /= length;
   });
   const Spectrum spectrum = symmetric_spectrum(cross(errors, errors));
-  if (!(spectrum.values[panel.units() - 1] > 1e-10)) return {list({kNaN}), units};
+  if (!(spectrum.values[panel.units() - 1] > 1e-10)) return {{{"s_n", kNaN}}, {{"stat", "lags"}, units}};
   const Matrix half = spectrum.vectors * spectrum.values.cwiseSqrt().cwiseInverse().asDiagonal();
   const Matrix whitened = product(product(scaled, half), Matrix(spectrum.vectors.transpose()));
   Outcome found = chang(panel.with_wide(whitened), options);
-  found.details = {whitened.reshaped()};
+  found.details.emplace_back("tested", whitened.reshaped());
   return found;
 }
 
@@ -170,7 +173,7 @@ Outcome stochastic_trends(const SeriesPanel& panel, const UnitRootOptions& optio
   Vector values(y.cols());
   for (Index h = 1; h <= y.cols(); ++h)
     values[h - 1] = mq_statistic(principal.leftCols(h), options.bandwidth, sweep);
-  return {values, {}};
+  return {{{"mq", values.allFinite() ? values[y.cols() - 1] : kNaN}}, {}, {{"by_count", values}}};
 }
 
 }  // namespace panelcraft

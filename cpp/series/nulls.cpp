@@ -45,7 +45,11 @@ std::vector<Code> CommonDates::draw(RandomStream& random, Index length) const {
 }
 
 void GaussianNull::draw(RandomStream& random, SeriesPanel& out) const {
-  random.normals(out.values.data(), out.values.size());
+  constexpr Index kUninterrupted = 1 << 20;
+  for (Index first = 0; first < out.values.size(); first += kUninterrupted) {
+    if (first) check_interrupt();
+    random.normals(out.values.data() + first, std::min(kUninterrupted, out.values.size() - first));
+  }
   for (Index i = 0; i < out.units() && cumulates_; ++i) {
     auto own = out.unit(i);
     for (Index v = 0; v < own.cols(); ++v)
@@ -65,10 +69,10 @@ void run_autoregression(const Vector& coefficients, Eigen::Ref<Vector> x) {
 }
 
 SieveNull::SieveNull(const SeriesPanel& panel, const std::vector<Index>& orders, bool is_stationary,
-                     Index trend, bool is_gaussian)
+                     Index trend, Shocks shocks)
     : NullModel(panel),
       is_stationary_(is_stationary),
-      is_gaussian_(is_gaussian),
+      is_gaussian_(shocks == Shocks::normal),
       dates_(panel, plus(orders, !is_stationary)),
       shocks_(dates_.count, panel.units()) {
   for (Index i = 0; i < panel.units(); ++i) {
@@ -101,20 +105,26 @@ void SieveNull::draw(RandomStream& random, SeriesPanel& out) const {
 }
 
 struct SeriesDraws::Replicator : Evaluator {
-  explicit Replicator(const SeriesDraws& owner) : owner(owner), panel(owner.null_.shape()) {}
+  explicit Replicator(const SeriesDraws& owner)
+      : owner(owner), panel(owner.null_.shape()), cells(owner.height(), Index(owner.names_.size())) {}
 
   void evaluate(const Draw* draw, Index, double* out) override {
     RandomStream random = draw->stream;
     owner.null_.draw(random, panel);
     const Outcome found = owner.test_(panel);
-    const Eigen::Map<const Vector> cells(owner.by_unit_ ? found.units.data() : found.values.data(),
-                                         owner.by_unit_ ? found.units.size() : found.values.size());
-    if (cells.size() >= owner.width_ && cells.head(owner.width_).allFinite())
-      std::copy_n(cells.data(), owner.width_, out);
+    for (Index j = 0; j < cells.cols(); ++j) {
+      if (owner.by_unit_) {
+        cells.col(j) = found.by_unit(owner.names_[j]);
+      } else {
+        cells(0, j) = found.value(owner.names_[j]);
+      }
+    }
+    if (cells.allFinite()) std::copy_n(cells.data(), cells.size(), out);
   }
 
   const SeriesDraws& owner;
   SeriesPanel panel;
+  Matrix cells;
 };
 
 std::unique_ptr<Statistic::Evaluator> SeriesDraws::evaluator(const Scheme& scheme) const {

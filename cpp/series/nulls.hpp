@@ -1,12 +1,17 @@
 // Panels drawn under a null hypothesis, and a test's replications on them.
 #pragma once
 
+#include <string>
+
 #include "resample/engine.hpp"
 #include "series/panel.hpp"
 
 namespace panelcraft {
 
 constexpr Index kBurnIn = 50;
+
+// What drives a fitted null model: normal errors, or its residuals of whole cross-sections, drawn by date.
+enum class Shocks { normal, by_date };
 
 class NullModel {
  public:
@@ -46,12 +51,11 @@ class GaussianNull : public NullModel {
 };
 
 // Each unit follows its own Yule-Walker autoregression: in its demeaned differences, which are cumulated
-// again, or under a null of stationarity in its detrended levels. The shocks are the residuals of whole
-// cross-sections, drawn by date, or else independent normal ones.
+// again, or under a null of stationarity in its detrended levels.
 class SieveNull : public NullModel {
  public:
   SieveNull(const SeriesPanel& panel, const std::vector<Index>& orders, bool is_stationary, Index trend,
-            bool is_gaussian);
+            Shocks shocks);
 
   void draw(RandomStream& random, SeriesPanel& out) const override;
 
@@ -65,24 +69,26 @@ class SieveNull : public NullModel {
 // x[t] += sum_j coefficients[j] x[t - 1 - j], from zeros.
 void run_autoregression(const Vector& coefficients, Eigen::Ref<Vector> x);
 
-// Each replication gives the test's first `width` values or, if `by_unit`, the first `width` cells of its
-// units' table.
+// Each replication gives the test's values of these `names` or, if `by_unit`, these columns of its units'
+// table. It fails unless all are finite.
 class SeriesDraws : public Statistic {
  public:
   // `null` is borrowed.
-  SeriesDraws(SeriesTest test, const NullModel& null, Index width, bool by_unit)
-      : test_(std::move(test)), null_(null), width_(width), by_unit_(by_unit) {}
+  SeriesDraws(SeriesTest test, const NullModel& null, std::vector<std::string> names, bool by_unit)
+      : test_(std::move(test)), null_(null), names_(std::move(names)), by_unit_(by_unit) {}
 
-  Index width() const override { return width_; }
+  Index width() const override { return Index(names_.size()) * height(); }
   double cost(const Scheme&) const override { return 200.0 * double(null_.shape().values.size()); }
   std::unique_ptr<Evaluator> evaluator(const Scheme& scheme) const override;
 
  private:
   struct Replicator;
 
+  Index height() const { return by_unit_ ? null_.shape().units() : 1; }
+
   SeriesTest test_;
   const NullModel& null_;
-  Index width_;
+  std::vector<std::string> names_;
   bool by_unit_;
 };
 

@@ -1,5 +1,6 @@
 #include "series/panel.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "simd/kernels.hpp"
@@ -60,6 +61,19 @@ SeriesPanel SeriesPanel::demeaned() const {
     }
   }
   return result;
+}
+
+double Outcome::value(std::string_view name) const {
+  const auto found =
+      std::find_if(values.begin(), values.end(), [&](const auto& own) { return own.first == name; });
+  require(found != values.end(), "the test has no such value");
+  return found->second;
+}
+
+Series Outcome::by_unit(std::string_view name) const {
+  const auto found = std::find(units.names.begin(), units.names.end(), name);
+  require(found != units.names.end(), "the test has no such column");
+  return units.cells.col(found - units.names.begin());
 }
 
 void for_units(const SeriesPanel& panel, double cost, const std::function<void(Index, Sweep&)>& work) {

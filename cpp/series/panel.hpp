@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <string_view>
 #include <vector>
 
 #include "linear/dense.hpp"
@@ -36,16 +37,24 @@ struct SeriesPanel {
   SeriesPanel with_wide(const Matrix& wide) const { return {wide.reshaped(), starts, firsts}; }
 };
 
-// What a test found. A unit whose regression is degenerate has NaN in its row, which spreads to `values`.
-struct Outcome {
-  Vector values;
-  Matrix units;
-  std::vector<Matrix> details = {};
+template <class Value>
+using Named = std::vector<std::pair<std::string_view, Value>>;  // the names are literals
+
+struct UnitTable {
+  std::vector<std::string_view> names;
+  Matrix cells;  // units x names
 };
 
-inline Vector list(std::initializer_list<double> values) {
-  return Eigen::Map<const Vector>(values.begin(), Index(values.size()));
-}
+// What a test found. A unit whose regression is degenerate has NaN in its row, which spreads to `values`.
+struct Outcome {
+  Named<double> values;
+  UnitTable units = {};
+  Named<Matrix> details = {};
+
+  // These throw if there is no such name.
+  double value(std::string_view name) const;
+  Series by_unit(std::string_view name) const;
+};
 
 using SeriesTest = std::function<Outcome(const SeriesPanel&)>;
 

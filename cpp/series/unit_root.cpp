@@ -74,10 +74,10 @@ double nonlinear_iv(const Series& y, Index trend, Index lags, Sweep& sweep) {
   for (Index t = 0; t < lags + n; ++t) {
     const double level = y[t] - (trend ? y[0] : 0), s = double(t + 1);
     sum += level, moment += s * level;
-    if (t >= lags)
-      x[t - lags] = trend == 0   ? level
-                    : trend == 1 ? level - sum / s
-                                 : level + (2 * sum - 6 * moment / (s + 1)) / s;
+    if (t < lags) continue;
+    x[t - lags] = level;
+    if (trend == 1) x[t - lags] -= sum / s;
+    if (trend == 2) x[t - lags] += (2 * sum - 6 * moment / (s + 1)) / s;
   }
   const double c = 3 / std::sqrt(double(n) * changes.squaredNorm() / double(changes.size()));
   w = changes.tail(n), f = x.array() * (c * (x.cwiseAbs().minCoeff() - x.array().abs())).exp();
@@ -94,7 +94,7 @@ double nonlinear_iv(const Series& y, Index trend, Index lags, Sweep& sweep) {
 Outcome unit_adf(const SeriesPanel& panel, const UnitRootOptions& options) {
   Matrix units(panel.units(), 2);
   fit_units(panel, options, units);
-  return {list({units.col(0).mean()}), units};
+  return {{{"t_bar", units.col(0).mean()}}, {{"stat", "lags"}, units}};
 }
 
 Outcome levin_lin(const SeriesPanel& panel, const UnitRootOptions& options) {
@@ -104,7 +104,8 @@ Outcome levin_lin(const SeriesPanel& panel, const UnitRootOptions& options) {
   for (const Adf& fit : fit_units(panel, options, units))
     pooled.add(fit, 1), units(i++, 2) = fit.variance(true);
   const double variance = pooled.rss() / double(panel.values.rows() - panel.units());
-  return {list({pooled.slope(), pooled.slope() * std::sqrt(pooled.vv / variance)}), units};
+  return {{{"slope", pooled.slope()}, {"t", pooled.slope() * std::sqrt(pooled.vv / variance)}},
+          {{"stat", "lags", "variance"}, units}};
 }
 
 Outcome levin_lin_chu(const SeriesPanel& panel, const UnitRootOptions& options) {
@@ -127,9 +128,11 @@ Outcome levin_lin_chu(const SeriesPanel& panel, const UnitRootOptions& options) 
   for (const Adf& fit : fits) pooled.add(fit, 1 / fit.variance(options.dfcor));
   const double error = std::sqrt(pooled.rss() / (rows - options.dfcor) / pooled.vv),
                variance = pooled.rss() / rows;
-  return {list({pooled.slope() / error, rows * units.col(2).mean() * error / variance, usable,
-                double(bandwidth)}),
-          units};
+  return {{{"t", pooled.slope() / error},
+           {"mean_factor", rows * units.col(2).mean() * error / variance},
+           {"usable_periods", usable},
+           {"bandwidth", double(bandwidth)}},
+          {{"stat", "lags", "deviation_ratio"}, units}};
 }
 
 Outcome breitung(const SeriesPanel& panel, const UnitRootOptions& options) {
@@ -144,11 +147,11 @@ Outcome breitung(const SeriesPanel& panel, const UnitRootOptions& options) {
     units.row(i) << e.col(i).dot(x.col(i)) / x.col(i).norm(), double(lags);
   });
   const double numerator = e.cwiseProduct(x).sum();
-  if (!options.is_robust) return {list({numerator / x.norm()}), units};
+  if (!options.is_robust) return {{{"lambda", numerator / x.norm()}}, {{"stat", "lags"}, units}};
   // n sum_j x_j' O x_j, through the smaller products
   const double spread = n < panel.units() ? product(x, Matrix(e.transpose())).squaredNorm()
                                           : cross(e, e).cwiseProduct(cross(x, x)).sum();
-  return {list({numerator / std::sqrt(spread / double(n))}), units};
+  return {{{"lambda", numerator / std::sqrt(spread / double(n))}}, {{"stat", "lags"}, units}};
 }
 
 Outcome hadri(const SeriesPanel& panel, const UnitRootOptions& options) {
@@ -163,7 +166,8 @@ Outcome hadri(const SeriesPanel& panel, const UnitRootOptions& options) {
     if (!(e.norm() > 1e-10 * panel.series(i).norm())) variance = kNaN;
     units.row(i) << squares / (periods * periods) / variance, 0, squares / (periods * periods), variance;
   });
-  return {list({units.col(0).mean(), units.col(2).sum() / units.col(3).sum()}), units};
+  return {{{"mean_lm", units.col(0).mean()}, {"pooled_lm", units.col(2).sum() / units.col(3).sum()}},
+          {{"stat", "lags", "numerator", "variance"}, units}};
 }
 
 Outcome cips(const SeriesPanel& panel, const UnitRootOptions& options) {
@@ -176,12 +180,10 @@ Outcome cips(const SeriesPanel& panel, const UnitRootOptions& options) {
     units.row(i) << fit_adf(panel.series(i), options.trend, lags, sweep, &average).t(true), double(lags);
   });
   const double mean = units.col(0).mean();
-  return {
-      list({mean,
-            std::isnan(mean)
-                ? mean
-                : units.col(0).cwiseMax(kLowest[options.trend]).cwiseMin(kHighest[options.trend]).mean()}),
-      units};
+  const double truncated =
+      units.col(0).cwiseMax(kLowest[options.trend]).cwiseMin(kHighest[options.trend]).mean();
+  return {{{"t_bar", mean}, {"truncated_t_bar", std::isnan(mean) ? mean : truncated}},
+          {{"stat", "lags"}, units}};
 }
 
 Outcome chang(const SeriesPanel& panel, const UnitRootOptions& options) {
@@ -190,7 +192,7 @@ Outcome chang(const SeriesPanel& panel, const UnitRootOptions& options) {
     const Index lags = options.rule.choose(panel.series(i), i, options.trend, options.dfcor, sweep);
     units.row(i) << nonlinear_iv(panel.series(i), options.trend, lags, sweep), double(lags);
   });
-  return {list({units.col(0).sum() / std::sqrt(double(panel.units()))}), units};
+  return {{{"s_n", units.col(0).sum() / std::sqrt(double(panel.units()))}}, {{"stat", "lags"}, units}};
 }
 
 }  // namespace panelcraft

@@ -1,5 +1,4 @@
-// Panel unit-root statistics, up to the step that needs a table. Each unit's row starts [its statistic, its
-// lags].
+// Panel unit-root statistics, up to the step that needs a table. Every unit has a "stat" and its "lags".
 #pragma once
 
 #include "series/adf.hpp"
@@ -17,26 +16,24 @@ struct UnitRootOptions {
   Index factors = -1, max_factors = 0;  // negative to choose by Bai and Ng's IC2
 };
 
-// Values: the mean t-ratio.
+// The units' ADF t-ratios, and their mean.
 Outcome unit_adf(const SeriesPanel& panel, const UnitRootOptions& options);
 
-// Values: rho - 1 and its t-ratio, from one regression without lags. Units also have their residual variance.
+// One regression without lags, whose "slope" is rho - 1.
 Outcome levin_lin(const SeriesPanel& panel, const UnitRootOptions& options);
 
-// Values: t_delta, the factor N T~ S se / s^2 on mu, T~, and the bandwidth. Units also have their ratio of
-// deviations.
+// The "mean_factor" N T~ S se / s^2 multiplies the table's mu, and T~ is the "usable_periods".
 Outcome levin_lin_chu(const SeriesPanel& panel, const UnitRootOptions& options);
 
-// Values: lambda.
 Outcome breitung(const SeriesPanel& panel, const UnitRootOptions& options);
 
-// Values: the mean of the units' LM, and their pooled LM. Units also have its numerator and denominator.
+// A unit's LM statistic is its "numerator" over its "variance".
 Outcome hadri(const SeriesPanel& panel, const UnitRootOptions& options);
 
-// Values: the mean CADF t-ratio, and the mean after truncation.
+// The mean CADF t-ratio, before and after truncation.
 Outcome cips(const SeriesPanel& panel, const UnitRootOptions& options);
 
-// Values: Chang's S_N.
+// Chang's S_N.
 Outcome chang(const SeriesPanel& panel, const UnitRootOptions& options);
 
 }  // namespace panelcraft

@@ -76,6 +76,12 @@ void check_wild_bootstrap(Source& source) {
   expect("wild bootstrap", replicate(WildScores({set}, false), scheme, replications), wanted);
 }
 
+void record_outcome(const std::string& name, const Outcome& found) {
+  for (const auto& value : found.values) record(name, Matrix::Constant(1, 1, value.second));
+  record(name, found.units.cells);
+  for (const auto& detail : found.details) record(name, detail.second);
+}
+
 void check_series(Source& source) {
   const Index units = 6, periods = 60;
   SeriesPanel panel{source.values(units * periods, 2), {0}, std::vector<Index>(units, 0)};
@@ -98,14 +104,15 @@ void check_series(Source& source) {
   UnitRootOptions options;
   options.rule = {LagRule::Kind::aic, std::vector<Index>(units, 2)};
   for (const auto test : {unit_adf, levin_lin_chu, breitung, hadri, cips})
-    record("a unit-root test", test(panel, options).values);
+    record_outcome("a unit-root test", test(panel, options));
   const EquationOptions equation{1, {1, 1}, {1, 1}};
   for (const auto test : {pedroni, westerlund, fully_modified, dynamic_ols})
-    record("a cointegrating equation", test(panel, equation).units);
-  record("johansen", johansen(panel, {}, -1).values);
+    record_outcome("a cointegrating equation", test(panel, equation));
+  record("johansen", rank_statistics(panel, {}).trace);
 
   const GaussianNull null(panel, true, 0, 0);
-  const SeriesDraws draws([&](const SeriesPanel& drawn) { return unit_adf(drawn, options); }, null, 1, false);
+  const SeriesDraws draws([&](const SeriesPanel& drawn) { return unit_adf(drawn, options); }, null, {"t_bar"},
+                          false);
   record("simulated ADF statistics", replicate(draws, {Scheme::Kind::streams, 1, 1, 7}, 16));
 }
 

@@ -19,7 +19,7 @@ def draws(kind, size, count, length=1, part=0):
 
 def test_the_generator_gives_philoxs_known_answer():
     """The first test vector of Philox4x32-10: a counter and key of zero."""
-    signs = _core.Scheme("rademacher", 128, 1, 0).draw(0)[1].reshape(4, 32)
+    signs = _core.Scheme("rademacher", 128, 1, 0).draw(0).multipliers.reshape(4, 32)
     assert ((signs < 0) @ 2 ** np.arange(32)).tolist() == [0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8]
 
 

@@ -128,7 +128,11 @@ def test_the_westerlund_bootstrap_draws_whole_cross_sections():
         return params, np.column_stack([dy[1:-1] - design @ params, dx[1:-1]])
 
     columns = related()
-    drawn = _core.WesterlundNull(series_of(columns).core, 1, [1] * 3, [1] * 3).draw(0, 0).reshape(3, 80, 2)
+    drawn = (
+        _core.WesterlundNull(series_of(columns).core, 1, lags=[1] * 3, leads=[1] * 3, shocks="by_date")
+        .draw(0, 0)
+        .reshape(3, 80, 2)
+    )
     fits = [shocks(y, x) for y, x in zip(columns["y"].T, columns["x"].T, strict=True)]
     pool, used = (
         np.hstack([own for _, own in fits]),
@@ -155,7 +159,7 @@ def test_johansen_and_its_bootstrap_equal_the_textbook(case):
     columns = related() | {"z": walks(3, 80, seed=5)}
     series, shape = series_of(columns), _core.VecmShape(case, 3)
     drawn = (
-        _core.VecmNull(series.core, shape, _core.johansen_coefficients(series.core, shape, 1), False)
+        _core.VecmNull(series.core, shape, _core.johansen_coefficients(series.core, shape, 1), shocks="by_date")
         .draw(0, 0)
         .reshape(3, 80, 3)
     )

@@ -10,7 +10,7 @@ import pytest
 
 import panelcraft as pc
 from panelcraft.data import series as series_module
-from panelcraft.inference.resampling.series import Source
+from panelcraft.inference.resampling.series import PValueSource
 from panelcraft.models.series.explosive import explosive_units
 from panelcraft.models.unit_root.combined import _hommel
 from panelcraft.numerics import correlations
@@ -211,14 +211,14 @@ def test_a_bootstrap_too_large_to_hold_names_its_option():
 
 
 def test_failed_draws_of_changs_correction_are_counted(monkeypatch):
-    draws = Source.draws
+    draws = PValueSource.draws
 
     def with_failures(*arguments, **options):
         found = draws(*arguments, **options)
         found[:3] = np.nan
         return found
 
-    monkeypatch.setattr(Source, "draws", with_failures)
+    monkeypatch.setattr(PValueSource, "draws", with_failures)
     with pytest.warns(pc.PanelcraftWarning, match="3 of 50 draws failed"):
         result = run("chang", frame())
     assert result.failed == 3

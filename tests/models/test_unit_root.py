@@ -109,7 +109,9 @@ def test_the_sieve_draws_whole_cross_sections_of_residuals():
     y = staggered(walks(6, 50, factor=1, serial=0.4))
     series = SeriesData.of_variables("y", panel(long_form(y=y)), None, "")
     drawn = np.full(y.shape, np.nan)
-    drawn.T[~np.isnan(y.T)] = _core.SieveNull(series.core, [2] * 6, False, 1, False).draw(3, 0)[:, 0]
+    drawn.T[~np.isnan(y.T)] = _core.SieveNull(
+        series.core, [2] * 6, is_stationary=False, trend=1, shocks="by_date"
+    ).draw(3, 0)[:, 0]
     residuals, shocks = np.empty((47, 6)), np.empty((47, 6))
     for i in range(6):
         x = np.diff(y[:, i]) - np.nanmean(np.diff(y[:, i]))

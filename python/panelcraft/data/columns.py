@@ -94,7 +94,7 @@ class Columns(AnyColumns):
         return _core.cluster_grams(self.core, groups.core, weights)
 
     def regressions(self, groups: Groups, weights: Floats | None, whole_breads: bool) -> tuple[Floats, Floats, Floats]:
-        return _core.unit_regressions(self.core, groups.core, weights, whole_breads)
+        return _core.unit_regressions(self.core, groups.core, weights=weights, whole_breads=whole_breads)
 
     def triangle(self, weights: Floats | None = None) -> Floats:
         return _core.triangular_factor(self.core, weights)

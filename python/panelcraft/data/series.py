@@ -47,31 +47,33 @@ class SeriesData:
             return cls.of_formula(variables, data, context, purpose)
         if not isinstance(variables, str | list | tuple | pd.Index) or not len(variables):
             raise InputError(f"{purpose} takes the variable's name first and the Panel second")
-        table, names = table_and_keys(data)[0], name_list("the variables", variables)
+        table = table_and_keys(data)[0]
+        names = name_list("the variables", variables)
         first, *others = nodes = [Node.column(name) if name in table else parse_variable(name) for name in names]
         if len(set(nodes)) < (1 if isinstance(variables, str) else len(variables)):
             raise InputError(f"a variable is listed twice among {listing(variables)}")
         formula = Formula(", ".join(names), first, tuple((node,) for node in others), intercept=False)
-        return cls._of(Specification.of(formula, data, context, purpose), purpose, False)
+        specification = Specification.of(formula, data, context, purpose)
+        return cls.of_sample(series_sample(specification, purpose), specification, purpose)
 
     @classmethod
     def of_formula(cls, formula: str, data: Any, context: Context | None, purpose: str) -> "SeriesData":
-        return cls._of(Specification.of(parse_formula(formula, context), data, context, purpose), purpose, True)
-
-    @classmethod
-    def _of(cls, specification: Specification, purpose: str, is_equation: bool) -> "SeriesData":
-        return cls.of_sample(series_sample(specification, purpose, is_equation), specification, purpose)
+        specification = Specification.of(parse_formula(formula, context), data, context, purpose)
+        return cls.of_sample(series_sample(specification, purpose, is_equation=True), specification, purpose)
 
     @classmethod
     def of_sample(cls, sample: Sample, specification: Specification, purpose: str) -> "SeriesData":
         """The outcome comes first."""
-        keys, design = require_keys(sample.rows.keys, purpose), sample.design
-        calendar, time, order = keys.require_calendar(purpose), keys.require_time(purpose), keys.order
+        keys = require_keys(sample.rows.keys, purpose)
+        calendar = keys.require_calendar(purpose)
+        time = keys.require_time(purpose)
+        order = keys.order
+        design = sample.design
         lengths = keys.entity.counts.astype(np.int64)
         ends = np.cumsum(lengths)
         firsts, lasts = time.codes[order[ends - lengths]], time.codes[order[ends - 1]]
-        columns, chosen = sample.columns, [design.outcome, *design.regressors]
-        values = columns.pick(chosen).take(order).dense()
+        chosen = [design.outcome, *design.regressors]
+        values = sample.columns.pick(chosen).take(order).dense()
         names = tuple(design.names[j] for j in chosen)
         errors = RowErrors(specification)
         rows = order if sample.rows.selection is None else sample.rows.selection[order]
@@ -110,7 +112,8 @@ class SeriesData:
 
     def require_shocks(self, context: str = "") -> list[str]:
         """Refuse series that hold nothing random but their rounding. The result has cautions on those that may not."""
-        doubts, starts = [], self.starts
+        doubts = []
+        starts = self.starts
         for name, column, rounding in zip(self.names, self.values.T, self.rounding.T, strict=True):
             subject = f"{name!r}{context}"
             from_mean, from_line = distances_from_lines(column, starts)
@@ -153,7 +156,8 @@ class SeriesData:
     def are_collinear(self) -> Mask:
         """The units where a line and the other variables leave one only rounding, too coarse for the core to see."""
         found = np.zeros(len(self), dtype=bool)
-        size, heads = len(self.names), self.starts[:-1]
+        size = len(self.names)
+        heads = self.starts[:-1]
         if size < 2:
             return found
         centred = self.values - np.repeat(self.values[heads], self.lengths, axis=0)
@@ -164,7 +168,9 @@ class SeriesData:
         for terms in ([ones], [ones, self.period_codes.astype(float)]):
             # The outcome is a stand-in: the inverse's diagonal is one over each column's squares net of the others.
             columns = Columns.of_vectors([*terms, *centred.T, ones])
-            diagonals = _core.unit_regressions(columns.core, units, None, False)[1][:, len(terms) :]
+            diagonals = _core.unit_regressions(columns.core, units, weights=None, whole_breads=False).breads[
+                :, len(terms) :
+            ]
             spare = self.lengths - size - len(terms) + 1
             is_spanned = diagonals * spare[:, None] * (MARGIN / 2 * self.rounding) ** 2 > 1
             found |= is_spanned.any(axis=1) & (spare >= _FEWEST_SPARE)
@@ -211,7 +217,8 @@ class SeriesData:
 
     def drifting(self) -> list[str]:
         """The variables whose net change in most units goes one way, and further than a random walk's would."""
-        starts, squares = self.starts, np.diff(self.values, axis=0, prepend=0) ** 2
+        starts = self.starts
+        squares = np.diff(self.values, axis=0, prepend=0) ** 2
         squares[starts[:-1]] = 0
         ratios = (self.values[starts[1:] - 1] - self.values[starts[:-1]]) / np.sqrt(
             np.add.reduceat(squares, starts[:-1])

@@ -14,7 +14,8 @@ MARGIN = 8.0  # a path that stays within so many roundings of a rule follows tha
 DOUBLE = 2.0**-45  # the relative error of a double, with room for the arithmetic that made it
 _SINGLE = 2.0**-24
 _PROBED = 200  # values of a column that are read as text
-_FEW_VALUES, _MANY_PERIODS = 5, 12
+_FEW_VALUES = 5
+_MANY_PERIODS = 12
 _LAGS = 2
 
 
@@ -22,7 +23,8 @@ class RowErrors:
     """Bounds on the rounding of expressions, by row of the table and to first order."""
 
     def __init__(self, specification: Specification) -> None:
-        self._table, self._context = specification.table, specification.context
+        self._table = specification.table
+        self._context = specification.context
         self._evaluator = Evaluator(specification.table, specification.keys, specification.context)
 
     def of_product(self, factors: list[Node]) -> Floats:
@@ -120,7 +122,8 @@ def unit_rounding(values: Floats, errors: Floats, starts: Integers) -> Floats:
 
 def distances_from_lines(values: Floats, starts: Integers) -> tuple[Floats, Floats]:
     """Each unit's largest distance from its mean, and from its least-squares line."""
-    heads, lengths = starts[:-1], np.diff(starts)
+    heads = starts[:-1]
+    lengths = np.diff(starts)
     centred = values - np.repeat(values[heads], lengths)  # first, so that the mean has no rounding of a large level
     centred -= np.repeat(np.add.reduceat(centred, heads) / lengths, lengths)
     time = np.arange(len(values)) - np.repeat(heads + (lengths - 1) / 2, lengths)
@@ -140,7 +143,7 @@ def follow_recurrences(values: Floats, starts: Integers, rounding: Floats) -> Ma
     count = len(own_starts) - 1
     kept = (values - np.repeat(values[starts[:-1]], lengths))[np.repeat(is_long, lengths)]
     panel = _core.SeriesPanel(kept[:, None], own_starts.tolist(), [0] * count)
-    largest = np.fmax.reduceat(np.abs(_core.adf_residuals(panel, 2, [_LAGS] * count)[:, 0]), own_starts[:-1])
+    largest = np.fmax.reduceat(np.abs(_core.adf_residuals(panel, 2, [_LAGS] * count).ravel()), own_starts[:-1])
     # The core gives NaN both for an exact fit and for collinear lags, so each of its finds is confirmed.
     for unit in np.flatnonzero(is_long)[~(largest > MARGIN * rounding[is_long])]:
         path = values[starts[unit] : starts[unit + 1]]
@@ -151,7 +154,8 @@ def follow_recurrences(values: Floats, starts: Integers, rounding: Floats) -> Ma
 
 def _largest_shock(path: Floats) -> float:
     windows = np.lib.stride_tricks.sliding_window_view(path - path[0], _LAGS + 2)
-    changes, rows = np.diff(windows, axis=1), len(windows)
+    changes = np.diff(windows, axis=1)
+    rows = len(windows)
     design = np.column_stack([np.ones(rows), np.linspace(-1, 1, rows), windows[:, -2], changes[:, :-1]])
     sizes = np.abs(design).max(axis=0)
     design /= np.where(sizes > 0, sizes, 1)

@@ -33,7 +33,7 @@ class ClusterLeverage:
 
     def adjusted(self, values: Floats, power: float) -> Floats:
         """(I - H_gg)^-power times each column, within each cluster."""
-        return self._run(Columns.of(values), power)[0]
+        return self._run(Columns.of(values), power).values
 
     def adjusted_with_df(self, values: Floats, power: float, contrasts: Floats) -> tuple[Floats, Floats | None, Mask]:
         """Also, for CR2, each contrast's Bell-McCaffrey degrees of freedom, and whether one cluster alone determines
@@ -108,8 +108,13 @@ class ClusterLeverage:
             return dense
         return SparseLinks(dense, self._sparse.sums(self.nesting.clusters, values), self._sparse.inverse)
 
-    def _run(self, values: Columns, power: float) -> tuple[Floats, Floats]:
+    def _run(self, values: Columns, power: float) -> _core.ClusterAdjustment:
         sparse = None if self._sparse is None else self._sparse.core
         return _core.cluster_leverage(
-            self._basis.core, self.nesting.clusters.core, self._weights, power, values.core, sparse
+            self._basis.core,
+            self.nesting.clusters.core,
+            weights=self._weights,
+            power=power,
+            values=values.core,
+            sparse=sparse,
         )

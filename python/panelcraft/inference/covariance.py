@@ -102,7 +102,7 @@ def _autocorrelated(estimate: Estimate, options: CovarianceOptions, frame: Float
         series, units, positions = columns.times(loadings, scores), keys.entity, keys.positions(purpose)
     factor = periods / (periods - 1) * (rows.nobs - 1) / estimate.df_resid
     return Covariance(
-        factor * _core.bartlett_sum(Columns.of(series).core, units.core, positions, lags),
+        factor * _core.bartlett_sum(Columns.of(series).core, units.core, positions=positions, lags=lags),
         frame,
         periods - 1,
         f"{name} (Bartlett weights, {counted(lags, 'lag')})",

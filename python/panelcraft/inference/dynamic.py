@@ -40,15 +40,25 @@ class DynamicModel:
 
     @cached_property
     def core(self) -> _core.DynamicMoments:
+        starts, periods, values = self.rows
+        history_starts, history_periods, history_values = self.history
+        lagged = [
+            _core.LaggedInstrument(variable=variable, lag=lag, period=period, in_levels=bool(in_levels))
+            for variable, lag, period, in_levels in self.lagged
+        ]
         return _core.DynamicMoments(
-            self.rows,
-            self.history,
-            self.regressors,
-            self.lagged,
-            self.transformed,
-            self.in_levels,
-            self.is_orthogonal,
-            self.dummy_periods,
+            starts=starts,
+            periods=periods,
+            values=values,
+            history_starts=history_starts,
+            history_periods=history_periods,
+            history_values=history_values,
+            regressors=self.regressors,
+            lagged=lagged,
+            transformed=self.transformed,
+            in_levels=self.in_levels,
+            is_orthogonal=self.is_orthogonal,
+            dummy_periods=self.dummy_periods,
         )
 
     def residuals(self, params: Floats) -> Floats:

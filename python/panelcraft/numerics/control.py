@@ -24,17 +24,18 @@ class ControlOptions:
     refits: bool
 
     @property
-    def core(self) -> _core.ControlOptions:
-        bandwidths = (self.kernel.canonical_factor, self.bandwidth, self.density_bandwidth)
-        return _core.ControlOptions(
-            self.method,
-            self.degree,
-            self.lag,
-            self.kernel.shape,
-            bandwidths,
-            self.correction,
-            self.is_pooled,
-            self.refits,
+    def core(self) -> _core.ControlSettings:
+        return _core.ControlSettings(
+            method=self.method,
+            degree=self.degree,
+            lag=self.lag,
+            shape=self.kernel.shape,
+            bandwidth_factor=self.kernel.canonical_factor,
+            bandwidth=self.bandwidth,
+            density_bandwidth=self.density_bandwidth,
+            correction=self.correction,
+            is_pooled=self.is_pooled,
+            refits=self.refits,
         )
 
 
@@ -47,8 +48,16 @@ class ControlPanel:
     order: Codes  # the sample's row behind each of these
 
     @property
-    def core(self) -> _core.ControlPanel:
-        return _core.ControlPanel(self.values, self.sizes, self.starts.tolist(), self.positions)
+    def core(self) -> _core.ControlData:
+        exogenous, pool, endogenous = self.sizes
+        return _core.ControlData(
+            values=self.values,
+            exogenous=exogenous,
+            pool=pool,
+            endogenous=endogenous,
+            starts=self.starts.tolist(),
+            positions=self.positions,
+        )
 
     def in_sample_order(self, values: Floats) -> Floats:
         result = np.empty_like(values)
@@ -71,31 +80,12 @@ class Instruments(NamedTuple):
         none = np.empty((0, 0))
         return cls(selected, np.empty(0), none, np.full(len(selected), np.nan), np.zeros_like(selected), none)
 
+    @classmethod
+    def of(cls, found: _core.InstrumentSelection) -> "Instruments":
+        return cls(**{name: getattr(found, name) for name in cls._fields})
 
-class Strength(NamedTuple):
-    """See cpp/control/strength.hpp."""
-
-    in_levels: Floats
-    in_differences: Floats
-    in_halves: Floats
-    instruments: Floats
-    df: Floats
-    signal: Floats
-    noise: Floats
-    best_share: Floats
-    persistence: Floats
-
-
-class Solved(NamedTuple):
-    """See cpp/control/estimator.hpp."""
-
-    problems: Codes
-    estimates: Floats
-    controls: Floats
-    ratios: Floats
-    trimmed: Floats
-    products: Floats
-    basis: Floats
+    def core(self, panel: _core.ControlData) -> _core.InstrumentTables:
+        return _core.InstrumentTables(panel, **self._asdict())
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,25 +93,23 @@ class ControlModel:
     panel: ControlPanel
     instruments: Instruments
     options: ControlOptions
-    solved: Solved
+    solved: _core.ControlFit
 
     @classmethod
     def of(cls, panel: ControlPanel, instruments: Instruments, options: ControlOptions) -> "ControlModel":
         core = panel.core
-        return cls(
-            panel,
-            instruments,
-            options,
-            Solved(*_core.fit_control(core, _core.Instruments(core, *instruments), options.core)),
-        )
+        return cls(panel, instruments, options, _core.fit_control(core, instruments.core(core), options.core))
 
-    def strength(self) -> Strength:
+    def strength(self) -> _core.Strength:
         core = self.panel.core
-        return Strength(*_core.first_stage_strength(core, _core.Instruments(core, *self.instruments), self.options.lag))
+        return _core.first_stage_strength(core, self.instruments.core(core), self.options.lag)
 
     def control_functions(self) -> Floats:
         return _core.control_functions(
-            self.panel.core, self.solved.controls, self.solved.estimates[:, 0], self.options.core
+            self.panel.core,
+            controls=self.solved.controls,
+            slopes=self.solved.estimates[:, 0],
+            options=self.options.core,
         )
 
     def draws(self, groups: Groups, by_period: bool) -> _core.Statistic:
@@ -129,7 +117,12 @@ class ControlModel:
         core = self.panel.core
         codes = groups.codes[self.panel.order]
         members = _core.Grouping(codes if by_period else codes[self.panel.starts[:-1]], len(groups))
-        instruments = _core.Instruments(core, *self.instruments)
         return _core.ControlDraws(
-            core, instruments, self.options.core, self.solved.products, self.solved.basis, members, by_period
+            core,
+            self.instruments.core(core),
+            self.options.core,
+            products=self.solved.products,
+            basis=self.solved.basis,
+            members=members,
+            by_period=by_period,
         )

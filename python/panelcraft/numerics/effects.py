@@ -29,7 +29,7 @@ class Effect:
 
     @classmethod
     def with_slopes(cls, term: EffectTerm, groups: Groups, slopes: Columns, weights: Floats | None) -> "Effect":
-        made = _core.orthogonal_slopes(groups.core, term.dummies, slopes.core, weights)
+        made = _core.orthogonal_slopes(groups.core, dummies=term.dummies, slopes=slopes.core, weights=weights)
         basis = (None, *made["slopes"].T) if term.dummies else tuple(made["slopes"].T)
         return cls(term, groups, basis, made["transforms"].reshape(len(groups), len(basis), len(basis)))
 

@@ -114,23 +114,27 @@ class Equation:
     def liml_kappa(self) -> float:
         if len(self.instruments) == len(self.endogenous) or self.is_exact:
             return 1.0
-        explained, unexplained, _ = self.canonical(with_outcome=True)
-        return 1 + float(explained[0] / unexplained[0])
+        found = self.canonical(with_outcome=True)
+        return 1 + float(found.explained[0] / found.unexplained[0])
 
     @cached_property
     def is_exact(self) -> bool:
         return self.outcome not in self.factor.independent([*self.regressors, self.outcome])
 
-    def canonical(self, with_outcome: bool) -> tuple[Floats, Floats, Floats]:
+    def canonical(self, with_outcome: bool) -> _core.CanonicalCorrelations:
         """For Y2, or [Y2, y], net of X1: squared canonical correlations with Z2, their complements, and directions."""
         count = len(self.endogenous) + with_outcome
-        return _core.canonical_correlations(self.triangle, len(self.exogenous), len(self.instruments), count)
+        return _core.canonical_correlations(
+            self.triangle, exogenous=len(self.exogenous), instruments=len(self.instruments), count=count
+        )
 
     def solve(self, kappa: float = 1.0, is_consistent: bool = True) -> Solution:
         """A sandwich takes the projected regressors if kappa tends to one, and otherwise (I - kappa M_Z) X."""
         if not self.endogenous:
             return least_squares(self.factor, self.exogenous, self.outcome)
-        params, directions, roots = _core.k_class(self.triangle, len(self.exogenous), len(self.instruments), kappa)
+        params, directions, roots = _core.k_class(
+            self.triangle, exogenous=len(self.exogenous), instruments=len(self.instruments), kappa=kappa
+        )
         if not roots.min() > 0:
             raise IdentificationError(
                 f"with kappa = {kappa:.6g}, X'(I - kappa M_Z) X is not positive definite, so the estimate has no "
@@ -143,7 +147,9 @@ class Equation:
             # So solve again, for the residuals.
             triangle = self.triangle.copy()
             triangle[:, -1] -= np.delete(triangle[:, :-1], slice(first, len(self.all_instruments)), axis=1) @ params
-            params = params + _core.k_class(triangle, first, len(self.instruments), kappa)[0]
+            params = (
+                params + _core.k_class(triangle, exogenous=first, instruments=len(self.instruments), kappa=kappa).params
+            )
             rss = self.rss(params)
         loadings = spread(self.regressors, np.eye(len(params)), len(self.factor.noise))
         own = loadings[:, len(self.exogenous) :]

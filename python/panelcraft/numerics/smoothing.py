@@ -71,15 +71,15 @@ class Smoother:
         weights = self.weights
         scale = float(weights.max(initial=0)) or 1.0
         found = _core.smooth(
-            self.points,
-            weights / scale,
-            values,
-            at,
-            self.kernel.shape,
-            bandwidths,
-            self.rtol,
-            leaves_one_out,
-            self.algorithm,
-            is_linear,
+            sample=self.points,
+            weights=weights / scale,
+            values=values,
+            targets=at,
+            shape=self.kernel.shape,
+            bandwidths=bandwidths,
+            rtol=self.rtol,
+            leaves_one_out=leaves_one_out,
+            path=self.algorithm,
+            is_linear=is_linear,
         )
         return found if is_linear else found * scale

@@ -97,8 +97,8 @@ class SparseEffects:
         return self.others.sums(clusters.codes, len(clusters), values * self.roots)
 
     @property
-    def core(self) -> tuple[list[tuple[_core.Grouping, Floats]], list[tuple[_core.Grouping, Floats]], Floats]:
-        return self.inside.core, self.others.core, self.inverse
+    def core(self) -> _core.CrossingEffects:
+        return _core.CrossingEffects(inside=self.inside.core, others=self.others.core, inverse=self.inverse)
 
 
 def _generalised_inverse(gram: Any, removed: Any) -> Floats:

@@ -132,7 +132,15 @@ class PartitionedAbsorber(Absorber):
 
         levels = [effect.size for effect in by_size]
         fit = _core.solve_parts(
-            self.axis.rows, levels, norms, right, squares, system.multiply, system.form, components, MAX_ITERATIONS
+            rows=self.axis.rows,
+            levels=levels,
+            norms=norms,
+            right=right,
+            squares=squares,
+            multiply=system.multiply,
+            form=system.form,
+            components=components,
+            max_iterations=MAX_ITERATIONS,
         )
         require_converged(fit, self.effects)
         self._rank = EffectsRank(fit["rank"], fit["rank_is_exact"])

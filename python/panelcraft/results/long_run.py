@@ -36,9 +36,11 @@ class UnitSlopes:
     is_pooled: bool
 
     @classmethod
-    def of(cls, units: "pd.Index[Any]", table: Floats, size: int, is_pooled: bool) -> "UnitSlopes":
-        blocks = table[:, 3:].reshape(len(table), size + 1, size).transpose(0, 2, 1)
-        return cls(units, table[:, 0], table[:, 1:3], blocks[:, :, :-1], blocks[:, :, -1], is_pooled)
+    def of(cls, units: "pd.Index[Any]", found: _core.SeriesOutcome, is_pooled: bool) -> "UnitSlopes":
+        targets = found.details["targets"]
+        triangles = found.details["triangles"].reshape(*targets.shape, -1).transpose(0, 2, 1)
+        orders = np.transpose([found.units["lags"], found.units["leads"]])
+        return cls(units, found.units["variance"], orders, triangles, targets, is_pooled)
 
     @cached_property
     def inverses(self) -> Floats:

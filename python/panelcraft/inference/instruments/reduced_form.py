@@ -91,4 +91,9 @@ class ReducedForm:
         """Combinations of these directions, orthonormal net of X1, from the least explained to the most."""
         stacked = np.vstack([self.explained, self.unexplained]) @ span
         triangle = _core.retriangulate(np.hstack([np.eye(len(stacked), self.instruments), stacked]))
-        return span @ _core.canonical_correlations(triangle, 0, self.instruments, span.shape[1])[2]
+        return (
+            span
+            @ _core.canonical_correlations(
+                triangle, exogenous=0, instruments=self.instruments, count=span.shape[1]
+            ).directions
+        )

@@ -55,7 +55,7 @@ class Run:
 
     @property
     def scheme(self) -> _core.Scheme:
-        return _core.Scheme(self.kind, self.size, self.block_length, self.seed)
+        return _core.Scheme(self.kind, size=self.size, block_length=self.block_length, seed=self.seed)
 
     def __call__(self, statistic: _core.Statistic) -> Floats:
         """One row per replication; NaN where it failed."""
@@ -65,7 +65,7 @@ class Run:
                 f"{MAX_VALUES // statistic.width():,}"
             )
         if not (_is_watched() if self.progress is None else self.progress):
-            return _core.replicate(statistic, self.scheme, self.reps, None)
+            return _core.replicate(statistic, self.scheme, replications=self.reps, progress=None)
         from tqdm.auto import tqdm
 
         with tqdm(
@@ -75,7 +75,7 @@ class Run:
             def advance(done: int) -> None:
                 bar.update(done - bar.n)
 
-            return _core.replicate(statistic, self.scheme, self.reps, advance)
+            return _core.replicate(statistic, self.scheme, replications=self.reps, progress=advance)
 
 
 def _is_watched() -> bool:

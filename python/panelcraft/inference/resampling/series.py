@@ -1,6 +1,7 @@
 """A time-series test's replications under a null model, and the p-values that they give."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,66 +9,50 @@ import numpy as np
 from panelcraft import _core
 from panelcraft.arrays import Floats, Integers
 from panelcraft.data.series import SeriesData
-from panelcraft.errors import InputError, check_choice, counted, warn
-from panelcraft.inference.resampling.run import MAX_VALUES, Run, check_reps
+from panelcraft.errors import InputError, counted, warn
+from panelcraft.inference.resampling.run import MAX_VALUES, Run
 
 _FEWEST_DATES = 10
 # Units that share a simulated law share its error, which adds units / draws to the variance of their standardised sum.
 DRAWS_PER_UNIT = 50
+# For each p_source that draws from the data's own residuals: how the core's null models draw them, and its wording.
+BOOTSTRAPS = {"bootstrap": ("by_date", "bootstrap over cross-sections")}
 
 
 def gaussian_null(
     lengths: Integers, firsts: Integers, variables: int = 1, *, cumulates: bool = True, case: int = 1
 ) -> _core.NullModel:
     """Random walks. In Johansen's cases 3 and 5, the first has the trend that those presume."""
-    shape = _core.SeriesPanel(
-        np.zeros((int(lengths.sum()), variables)), [0, *np.cumsum(lengths).tolist()], firsts.tolist()
-    )
-    return _core.GaussianNull(shape, cumulates, 5.0 * (case == 3), 0.05 * (case == 5))
+    shape = _core.SeriesPanel(np.zeros((lengths.sum(), variables)), [0, *np.cumsum(lengths).tolist()], firsts.tolist())
+    return _core.GaussianNull(shape, cumulates=cumulates, drift=5.0 * (case == 3), curvature=0.05 * (case == 5))
 
 
 def require_common_dates(series: SeriesData, lost: Integers | int, lost_at_end: int = 0) -> None:
     if (count := series.common_dates(lost, lost_at_end)) < _FEWEST_DATES:
         raise InputError(
             f"the bootstrap draws whole cross-sections, but the units share only {counted(count, 'date')} after their "
-            "lags, "
-            f"and it needs {_FEWEST_DATES}; drop the shortest units, or use p_source='simulated'"
+            f"lags, and it needs {_FEWEST_DATES}; drop the shortest units, or use p_source='simulated'"
         )
 
 
 @dataclass(frozen=True)
-class Source:
-    """Where a p-value comes from. Without a seed it uses 0, so that a plain call repeats itself."""
+class PValueSource:
+    """Where a p-value comes from: a table, a simulation or a bootstrap."""
 
     kind: str
     run: Run
 
-    @classmethod
-    def of(
-        cls,
-        p_source: str | None,
-        bootstrap: int | None,
-        reps: int | None,
-        seed: int | None,
-        progress: bool | None,
-        default: str,
-        choices: tuple[str, ...],
-    ) -> "Source":
-        kind = p_source if p_source is not None else "bootstrap" if bootstrap is not None else default
-        if kind in ("table", "asymptotic"):  # two names for one thing
-            kind = next((name for name in choices if name in ("table", "asymptotic", "mackinnon1994")), kind)
-        check_choice("p_source", kind, choices)
-        if bootstrap is not None and (kind != "bootstrap" or reps is not None):
-            raise InputError(
-                "bootstrap= is the number of draws for p_source='bootstrap'; leave out p_source= and reps="
-            )
-        given = reps if bootstrap is None else check_reps("bootstrap", bootstrap)
-        count = given if given is not None else 999 if kind == "bootstrap" else 1999
-        return cls(kind, Run.of("streams", 1, count, 0 if seed is None else seed, progress))
+    @property
+    def is_bootstrap(self) -> bool:
+        return self.kind in BOOTSTRAPS
 
     @property
     def is_drawn(self) -> bool:
-        return self.kind in ("simulated", "bootstrap")
+        return self.kind == "simulated" or self.is_bootstrap
+
+    @property
+    def shocks(self) -> str:
+        return BOOTSTRAPS[self.kind][0] if self.is_bootstrap else "normal"
 
     def require_level(self, alpha: float) -> None:
         if self.is_drawn and 1 / (self.run.reps + 1) > alpha:
@@ -76,20 +61,30 @@ class Source:
                 f"{math.ceil(1 / alpha) - 1:,}"
             )
 
-    def with_reps(self, reps: int) -> "Source":
+    def with_reps(self, reps: int) -> "PValueSource":
         return replace(self, run=replace(self.run, reps=reps))
 
-    def draws(self, test: _core.SeriesTest, null: _core.NullModel, width: int, by_unit: bool = False) -> Floats:
-        """One row per replication, NaN where it failed: the test's first values, or its first cells by unit."""
-        if self.run.reps * width > MAX_VALUES:
+    def draws(self, test: _core.SeriesTest, null: _core.NullModel, names: Sequence[str], by_unit: bool) -> Floats:
+        """Replications x `names` of the test's values, or x `names` of its columns x units. A failed one is all NaN."""
+        statistic = _core.SeriesDraws(test=test, null=null, names=names, by_unit=by_unit)
+        if self.run.reps * (width := statistic.width()) > MAX_VALUES:
             raise InputError(
                 f"{self.run.reps:,} draws of {width:,} statistics are too many to hold; "
-                f"{'bootstrap' if self.kind == 'bootstrap' else 'reps'}= can be at most {MAX_VALUES // width:,} here"
+                f"{'bootstrap' if self.is_bootstrap else 'reps'}= can be at most {MAX_VALUES // width:,} here"
             )
-        return self.run(_core.SeriesDraws(test, null, width, by_unit))
+        draws = self.run(statistic)
+        return draws.reshape(len(draws), len(names), -1) if by_unit else draws
 
-    def wording(self, scheme: str) -> str:
+    def wording(self, simulation: str = "simulated null", model: str = "") -> str:
+        """`simulation` describes draws that are not a bootstrap's, and `model` stands before a bootstrap's name."""
+        scheme = f"{model} {BOOTSTRAPS[self.kind][1]}".lstrip() if self.is_bootstrap else simulation
         return f"{scheme}, {self.run.reps:,} draws, seed {self.run.seed}"
+
+
+def by_name(names: Sequence[str], draws: Floats) -> dict[str, Floats]:
+    """The draws that did not fail."""
+    kept = draws[~np.isnan(draws.reshape(len(draws), -1)[:, 0])]
+    return dict(zip(names, kept.swapaxes(0, 1), strict=True))
 
 
 def drawn_pvalues(observed: Floats | float, draws: Floats, rejects_above: Floats | bool) -> Floats:
@@ -105,9 +100,15 @@ def failures(draws: Floats, cause: str = "a regression was degenerate") -> tuple
         raise InputError(
             f"{count:,} of {len(draws):,} draws failed, because {cause}; use fewer lags, units or variables"
         )
-    notes = [f"{count:,} of {len(draws):,} draws failed and are left out, which can bias the rest: {cause}."] * bool(
-        count
+    if not count:
+        return 0, []
+    return count, warned(
+        [f"{count:,} of {len(draws):,} draws failed and are left out, which can bias the rest: {cause}."]
     )
-    for note in notes:
-        warn(note)
-    return count, notes
+
+
+def warned(cautions: Sequence[str]) -> list[str]:
+    """Issues each as a warning, and returns them for a result's notes."""
+    for caution in cautions:
+        warn(caution)
+    return list(cautions)

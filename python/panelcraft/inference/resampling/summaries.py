@@ -151,6 +151,20 @@ class Summaries:
     def _statistic(self, table: Floats, triangle: Floats, contrasts: Floats, errors: Errors) -> _core.Statistic:
         full = np.eye(self.sizes[0] + len(triangle))
         full[self.sizes[0] :, self.sizes[0] :] = triangle
+        nuisance, exogenous, instruments = self.sizes
+        rule, kappa, alpha = self.kappa
         return _core.SummaryFit(
-            table, self.sizes, full, contrasts, errors, *self.kappa, self.rows, self.free_rows, self.counts
+            table=table,
+            nuisance=nuisance,
+            exogenous=exogenous,
+            instruments=instruments,
+            triangle=full,
+            contrasts=contrasts,
+            errors=errors,
+            rule=rule,
+            kappa=kappa,
+            alpha=alpha,
+            rows=self.rows,
+            free_rows=self.free_rows,
+            counts=self.counts,
         )

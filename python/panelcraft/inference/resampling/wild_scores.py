@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from panelcraft import _core
 from panelcraft.arrays import Floats
 from panelcraft.data.columns import Columns, each_column
 from panelcraft.data.groups import Groups
@@ -20,7 +21,6 @@ from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.least_squares import spread
 from panelcraft.numerics.nesting import MAX_ENTRIES, Nesting
 
-WildSet = tuple[Floats, Floats, list[Floats], Floats]  # as the core's WildResiduals
 Mix = tuple[float, Floats]  # (a, t): the residuals a e + X frame' directions t, where X is the regressors
 
 
@@ -35,7 +35,7 @@ class Variant:
 
 def wild_sets(
     estimate: Estimate, clusters: Groups, directions: Floats, mixes: Sequence[Mix], variant: Variant
-) -> tuple[list[WildSet], Floats]:
+) -> tuple[list[_core.WildResiduals], Floats]:
     """One set for each mix, and the fit's own cluster scores in those directions."""
     if variant.jackknife_residuals or variant.jackknife_variance:
         estimate.rows.require_memory("a jackknife variant of the wild bootstrap")
@@ -47,12 +47,13 @@ def wild_sets(
     scores, totals = np.asarray(estimate.cluster_scores(clusters)) @ directions, clusters.totals(estimate.rows.weights)
     shares = totals[:, None] / totals.sum()
     sets = [own * scores + shares * shift for own, shift in mixes]
-    return [(own, own, [shares * axis for axis in np.eye(own.shape[1])], own) for own in sets], scores
+    left = [shares * axis for axis in np.eye(scores.shape[1])]
+    return [_core.WildResiduals(numerators=own, own=own, left=left, right=own) for own in sets], scores
 
 
 def _regression_sets(
     regression: Regression, clusters: Groups, directions: Floats, mixes: Sequence[Mix], variant: Variant
-) -> tuple[list[WildSet], Floats]:
+) -> tuple[list[_core.WildResiduals], Floats]:
     solution, rows, columns = regression.solution, regression.rows, regression.data.columns
     nesting = Nesting.of(replace(regression.absorbed, weights=rows.weights), clusters)
     regressors = spread(solution.regressors, solution.frame.T, solution.width)
@@ -95,7 +96,9 @@ def _regression_sets(
             left if linked is None else [np.hstack([part, more[j]]) for part, more in zip(left, linked, strict=True)]
         )
         numerators = right[:, : len(directions)] @ directions
-        sets.append((numerators, scores, whole, right if linked is None else np.hstack([right, np.eye(count)])))
+        if linked is not None:
+            right = np.hstack([right, np.eye(count)])
+        sets.append(_core.WildResiduals(numerators=numerators, own=scores, left=whole, right=right))
     return sets, Columns.of(scored).sums(clusters, rows.weighted(regression.residuals))
 
 

@@ -83,7 +83,7 @@ class LinearWildTest(WildTest):
             [(1.0, distance)] if len(distance) > 1 else [(1.0, np.zeros(1)), (0.0, np.ones(1) * variant.is_restricted)]
         )
         sets, scores = wild_sets(estimate, clusters, directions, mixes, variant)
-        return cls(estimates, triangle, scores.T @ scores, run(_core.WildScores(sets, True)))
+        return cls(estimates, triangle, scores.T @ scores, run(_core.WildScores(sets, whole_products=True)))
 
     def at(self, values: Floats) -> tuple[float, Floats]:
         distance, count = np.linalg.solve(self.triangle.T, self.estimates - values).astype(float), len(values)

@@ -1,12 +1,12 @@
 """What the single-equation methods share: their options, and the checks on each unit's regression."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from panelcraft import _core
-from panelcraft.arrays import Floats
 from panelcraft.data.series import SeriesData
 from panelcraft.errors import InputError, check_count, check_flag
 from panelcraft.models.series.terms import TRENDS, core_bandwidth, series_facts, trend_terms
@@ -16,8 +16,20 @@ Order = int | tuple[int, int]  # a number, or the ends of a range to choose from
 
 
 @dataclass(frozen=True)
-class Equation:
-    method: str
+class EquationMethod:
+    """All that the shared code knows of a method."""
+
+    name: str  # "kao" for the core's kao_test, and so on
+    # Those lost and the columns, from the numbers of deterministic terms d, regressors m, lags p and leads q.
+    periods_used: Callable[[int, int, int, int], int]
+    has_lags: bool = True
+    has_leads: bool = False
+    stata_sees_level: bool = False  # through autoregressions without a constant
+
+
+@dataclass(frozen=True)
+class UnitEquation:
+    method: EquationMethod
     trend: str
     lags: tuple[int, int]
     leads: tuple[int, int]
@@ -28,25 +40,18 @@ class Equation:
     @classmethod
     def of(
         cls,
-        method: str,
+        method: EquationMethod,
         trend: str,
         lags: Order,
         leads: Order,
         bandwidth: int | None,
-        follows_stata: bool,
         demean: bool,
-    ) -> "Equation":
+        follows_stata: bool = False,
+    ) -> "UnitEquation":
         trend_terms(trend)
         check_flag("demean", demean)
-        return cls(
-            method,
-            trend,
-            _range("lags", lags),
-            _range("leads", leads),
-            core_bandwidth(bandwidth),
-            follows_stata,
-            bool(demean),
-        )
+        ranges = _range("lags", lags), _range("leads", leads)
+        return cls(method, trend, *ranges, core_bandwidth(bandwidth), follows_stata, bool(demean))
 
     @property
     def terms(self) -> int:
@@ -54,56 +59,51 @@ class Equation:
 
     @property
     def core(self) -> _core.SeriesTest:
-        return _core.equation_test(
-            self.method, self.terms, (*self.lags, *self.leads), self.bandwidth, self.follows_stata, self.demeans
+        options = _core.EquationOptions(
+            trend=self.terms,
+            lags=self.lags,
+            leads=self.leads,
+            bandwidth=self.bandwidth,
+            follows_stata=self.follows_stata,
         )
+        test: _core.SeriesTest = getattr(_core, f"{self.method.name}_test")(options, demeans=self.demeans)
+        return test
 
     def prepared(self, series: SeriesData) -> SeriesData:
-        """Stata's form of Kao's test has autoregressions without a constant, which see the level."""
-        sees_level = self.trend == "n" or (self.method == "kao" and self.follows_stata)
+        sees_level = self.trend == "n" or (self.follows_stata and self.method.stata_sees_level)
         return series if sees_level else series.near_zero()
 
-    def run(self, series: SeriesData, purpose: str) -> tuple[Floats, Floats]:
-        """The core's values and its table by unit."""
-        m, p, q = len(series.names) - 1, self.lags[1], self.leads[1]
-        lost, columns = {
-            "westerlund": (p + q + 1, self.terms + p + m * (p + q + 2) + 1),
-            "dols": (p + q + 1, self.terms + m * (p + q + 2)),
-            "pedroni": (1, max(self.terms + m + 1, 2 * p + 1)),
-        }.get(self.method, (1, max(self.terms + m + 1, p + 2)))
-        series.require_periods(lost + columns + 1, purpose, "use fewer lags, leads or regressors, or drop them")
+    def run(self, series: SeriesData, purpose: str) -> _core.SeriesOutcome:
+        used = self.method.periods_used(self.terms, len(series.names) - 1, max(self.lags), max(self.leads))
+        series.require_periods(used + 1, purpose, "use fewer lags, leads or regressors, or drop them")
         series.require_periods(self.bandwidth + 2, "this bandwidth", "use a smaller one")
         if self.demeans:
             series.require_demeanable(self.trend == "ct")
-        values, units, _ = self.core(series.core)
+        found = self.core(series.core)
         series.refuse(
-            ~np.isfinite(units[:, 0]),
+            ~np.isfinite(np.sum(list(found.units.values()), axis=0)),
             "the regressors are collinear, or fit the outcome exactly, in",
             "drop those units, or a regressor",
         )
-        if not np.isfinite(values).all():
+        if not np.isfinite(list(found.values.values())).all():
             raise InputError(
                 f"{purpose} cannot be computed, because the regressors' changes are collinear; drop a regressor"
             )
-        return values, units
+        return found
 
     def facts(self, series: SeriesData) -> list[Fact]:
         widths = np.unique([_core.bandwidth_or_default(self.bandwidth, int(n)) for n in np.unique(series.lengths)])
-        ranges = {"lags": self.lags} if self.method != "fmols" else {}
-        ranges |= {"leads": self.leads} if self.method in ("westerlund", "dols") else {}
-        return [
-            *series_facts(series, TRENDS[self.trend], self.demeans),
-            *(
-                Fact(name, name.capitalize(), [low, high], f"{low}" if low == high else f"{low} to {high}, by AIC")
-                for name, (low, high) in ranges.items()
-            ),
-            Fact(
-                "bandwidth",
-                "Bandwidth",
-                widths.tolist(),
-                f"{widths[0]}" if len(widths) == 1 else f"{widths[0]} to {widths[-1]}",
-            ),
-        ]
+        facts = series_facts(series, TRENDS[self.trend], self.demeans)
+        if self.method.has_lags:
+            facts.append(_order_fact("lags", *self.lags))
+        if self.method.has_leads:
+            facts.append(_order_fact("leads", *self.leads))
+        wording = f"{widths[0]}" if len(widths) == 1 else f"{widths[0]} to {widths[-1]}"
+        return [*facts, Fact("bandwidth", "Bandwidth", widths.tolist(), wording)]
+
+
+def _order_fact(name: str, low: int, high: int) -> Fact:
+    return Fact(name, name.capitalize(), [low, high], f"{low}" if low == high else f"{low} to {high}, by AIC")
 
 
 def _range(option: str, order: Any) -> tuple[int, int]:

@@ -14,7 +14,7 @@ from panelcraft.data.series import SeriesData, series_sample
 from panelcraft.errors import check_choice, warn
 from panelcraft.inference.regression import ImposedSlopes
 from panelcraft.models.base import Model
-from panelcraft.models.cointegration.equation import Equation, Order
+from panelcraft.models.cointegration.equation import EquationMethod, Order, UnitEquation
 from panelcraft.models.series.dependence import dependence_check, dependence_notes
 from panelcraft.models.series.explosive import series_cautions
 from panelcraft.numerics.transform import within_transform
@@ -23,12 +23,14 @@ from panelcraft.results.base import Dropped
 from panelcraft.results.long_run import LongRunResult, UnitSlopes
 
 _TITLES = {"fmols": "Fully modified OLS", "dols": "Dynamic OLS"}
+_FMOLS = EquationMethod("fmols", lambda d, m, p, q: d + m + 2, has_lags=False)
+_DOLS = EquationMethod("dols", lambda d, m, p, q: p + q + 1 + d + m * (p + q + 2), has_leads=True)
 
 
 class _LongRunModel(Model):
     _needs_panel = True
 
-    def __init__(self, formula: str, data: Any, equation: Equation, method: str, context: Context | None) -> None:
+    def __init__(self, formula: str, data: Any, equation: UnitEquation, method: str, context: Context | None) -> None:
         super().__init__(formula, data, context)
         check_choice("method", method, ("group_mean", "mean_group", "pooled"))
         self._equation, self._is_pooled = equation, method == "pooled"
@@ -45,7 +47,7 @@ class _LongRunModel(Model):
         equation, purpose = self._equation, type(self).__name__
         sample = series_sample(self._specification, purpose, True)
         series = equation.prepared(SeriesData.of_sample(sample, self._specification, purpose))
-        slopes = UnitSlopes.of(series.units, equation.run(series, purpose)[1], len(series.names) - 1, self._is_pooled)
+        slopes = UnitSlopes.of(series.units, equation.run(series, purpose), self._is_pooled)
         tested = series.demeaned() if equation.demeans else series
         on_series = series_cautions(tested)
         check = dependence_check(tested, 1, 1, equation.demeans)
@@ -57,13 +59,13 @@ class _LongRunModel(Model):
         params, (effects, has_numeric_time) = slopes.combined(), self._deterministic_terms(sample)
         spent = int(slopes.orders.sum()) + len(series)  # rows, on the first difference, the lags and the leads
         coefficients = len(series) * equation.terms + len(params) * (1 if self._is_pooled else len(series))
-        coefficients += len(params) * spent * (equation.method == "dols")
+        coefficients += len(params) * spent * (equation.method.has_leads)
         used = Fact("rows_used", "Rows in the regressions", sample.rows.nobs - spent)
         return LongRunResult(
-            nobs=used.value if equation.method == "dols" else sample.rows.nobs,  # FMOLS's first stage has every row
+            nobs=used.value if equation.method.has_leads else sample.rows.nobs,  # FMOLS's first stage has every row
             df_resid=used.value - coefficients,
             dependence=check,
-            _title=f"{_TITLES[equation.method]}, {'pooled' if self._is_pooled else 'group mean'}",
+            _title=f"{_TITLES[equation.method.name]}, {'pooled' if self._is_pooled else 'group mean'}",
             _names=series.names[1:],
             _params=params,
             _covariance=slopes.covariance(cov),
@@ -124,7 +126,7 @@ class FMOLS(_LongRunModel):
         demean: bool = False,
         context: Context | None = None,
     ) -> None:
-        super().__init__(formula, data, Equation.of("fmols", trend, 0, 0, bandwidth, False, demean), method, context)
+        super().__init__(formula, data, UnitEquation.of(_FMOLS, trend, 0, 0, bandwidth, demean), method, context)
 
 
 class DOLS(_LongRunModel):
@@ -145,6 +147,4 @@ class DOLS(_LongRunModel):
         demean: bool = False,
         context: Context | None = None,
     ) -> None:
-        super().__init__(
-            formula, data, Equation.of("dols", trend, lags, leads, bandwidth, False, demean), method, context
-        )
+        super().__init__(formula, data, UnitEquation.of(_DOLS, trend, lags, leads, bandwidth, demean), method, context)

@@ -1,8 +1,9 @@
 """Panel error-correction models whose relations lie within units, fitted by maximum likelihood."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar, Unpack
 
 import numpy as np
@@ -16,7 +17,7 @@ from panelcraft.data.series import SeriesData
 from panelcraft.data.specification import Names
 from panelcraft.errors import ConvergenceError, InputError, check_choice, check_count, check_probability, counted, warn
 from panelcraft.inference.resampling.run import Run
-from panelcraft.inference.resampling.series import Source, drawn_pvalues, failures
+from panelcraft.inference.resampling.series import PValueSource, drawn_pvalues, failures, warned
 from panelcraft.models.cointegration.johansen import drawn_wording, system_series, trend_notes
 from panelcraft.models.cointegration.vecm import SOURCES, Vecm, gamma_tail, simulated_traces
 from panelcraft.models.series.dependence import dependence_check
@@ -28,6 +29,12 @@ from panelcraft.results.cointegration import PanelVecmResult, RestrictedVecmResu
 MAX_ROUNDS = 5000
 _MOST_STARTS = 10_000
 _MOST_SIMULATED = 10**8  # values in one draw
+# Each likelihood ratio's wider and narrower model, by the core's names.
+_RATIOS = {
+    "rank": ("loglik_full", "loglik"),
+    "common": ("loglik", "loglik_common"),
+    "both": ("loglik_full", "loglik_common"),
+}
 R = TypeVar("R", bound=PanelVecmResult)
 
 
@@ -36,7 +43,7 @@ class _System:
     purpose: str
     vecm: Vecm
     series: SeriesData
-    source: Source
+    source: PValueSource
     cautions: list[str]
 
     @classmethod
@@ -69,56 +76,51 @@ class _System:
             lost = f" ({counted(result.failed, 'draw')} failed)" if result.failed else ""
             steps.append(f"{pvalue_text(result.pvalue)} at rank {own}{lost}")
             if result.pvalue > alpha:
-                return replace(
-                    result,
-                    notes=(*result.notes, f"The rank was chosen in sequence, with p-values of {', '.join(steps)}."),
-                )
+                note = f"The rank was chosen in sequence, with p-values of {', '.join(steps)}."
+                return replace(result, notes=(*result.notes, note))
         raise InputError(
             f"every rank is rejected (p-values of {', '.join(steps)}), so the series look stationary; to fit one all "
             "the same, give rank="
         )
 
-    def solve(self, test: _core.SeriesTest, series: SeriesData, rank: int) -> tuple[Floats, list[Floats]]:
-        values, _, details = test(series.core)
-        if not np.isfinite(values).all():
+    def solve(self, test: _core.SeriesTest, series: SeriesData, rank: int) -> _core.SeriesOutcome:
+        found = test(series.core)
+        if unsettled := [name for name, value in found.values.items() if not math.isfinite(value)]:
             raise ConvergenceError(
                 f"{self.purpose} did not converge at rank {rank} within {MAX_ROUNDS:,} rounds, as happens when that "
-                "rank is too high for some unit "
-                "or the system is large for its sample; use a lower rank or fewer units"
-                + ", or common=None"
-                * bool(np.isfinite(values[:2]).all())
+                "rank is too high for some unit or the system is large for its sample; use a lower rank or fewer "
+                f"units{', or common=None' if unsettled == ['loglik_common'] else ''}"
             )
-        return values, details
+        return found
 
-    def draws(
-        self, test: _core.SeriesTest, series: SeriesData, coefficients: Floats, width: int
-    ) -> tuple[Floats, int, list[str]]:
+    def drawn_tests(
+        self, test: _core.SeriesTest, series: SeriesData, coefficients: Floats, stats: Mapping[str, float]
+    ) -> tuple[dict[str, tuple[float, float]], int, list[str]]:
+        """These ratios with their p-values under the model with `coefficients`, the failed draws, and notes."""
         null, notes = self.vecm.null(series, self.source, np.split(coefficients, len(series)))
-        draws = self.source.draws(test, null, width)
+        names = sorted({model for name in stats for model in _RATIOS[name]})
+        draws = self.source.draws(test, null, names, by_unit=False)
         failed, on_failures = failures(draws, f"the iteration did not converge in {MAX_ROUNDS:,} rounds")
-        return draws, failed, notes + on_failures
+        ratios = _ratios(dict(zip(names, draws.T, strict=True)))
+        tests = {name: (stat, float(drawn_pvalues(stat, ratios[name], True))) for name, stat in stats.items()}
+        return tests, failed, notes + on_failures
 
     def by_variable(self, stacked: Floats, has_restricted: bool) -> pd.DataFrame:
         """The core lists a restricted term first."""
-        restricted = self.vecm.restricted * has_restricted
+        restricted = self.vecm.restricted if has_restricted else []
         index = pd.MultiIndex.from_product(
             [self.series.units, [*self.series.names, *restricted]], names=[self.series.units.name, "variable"]
         )
-        values = np.roll(
-            stacked.reshape(len(self.series), len(index) // len(self.series), stacked.shape[1]),
-            -len(restricted),
-            axis=1,
-        )
-        return pd.DataFrame(
-            values.reshape(stacked.shape), index, pd.RangeIndex(1, stacked.shape[1] + 1, name="relation")
-        )
+        by_unit = stacked.reshape(len(self.series), len(index) // len(self.series), stacked.shape[1])
+        values = np.roll(by_unit, -len(restricted), axis=1).reshape(stacked.shape)
+        return pd.DataFrame(values, index, pd.RangeIndex(1, stacked.shape[1] + 1, name="relation"))
 
     def fields(
         self,
         title: str,
         rank: int,
         tests: dict[str, tuple[float, float]],
-        logliks: Floats,
+        logliks: Mapping[str, float],
         failed: int,
         notes: Sequence[str],
     ) -> dict[str, Any]:
@@ -127,20 +129,28 @@ class _System:
             "stat": tests["rank"][0],
             "pvalue": tests["rank"][1],
             "df": None,
-            "null": f"every unit has {rank} cointegrating relation{'s' * (rank != 1)}",
+            "null": f"every unit has {counted(rank, 'cointegrating relation')}",
             "alternative": "every unit has full rank",
             "p_source": drawn_wording(self.source),
             "notes": (*self.cautions, *dict.fromkeys(notes)),
             "dependence": dependence_check(self.series, 1, self.vecm.order - 1),
             "failed": failed,
             "rank": rank,
-            "loglik": float(logliks[0]),
-            "loglik_full": float(logliks[1]),
+            "loglik": logliks["loglik"],
+            "loglik_full": logliks["loglik_full"],
             "_facts": tuple(self.vecm.facts(self.series)),
             "_units": self.series.units,
-            "_unit_columns": {"trace": self.vecm.unit_statistics(self.series, self.purpose)[:, 0, rank]},
+            "_unit_columns": {"trace": self.vecm.unit_statistics(self.series, self.purpose).trace[:, rank]},
             "_table": pd.DataFrame(list(tests.values()), pd.Index(list(tests), name="test"), ["statistic", "p_value"]),
         }
+
+
+def _ratios(logliks: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: 2 * (logliks[wide] - logliks[narrow])
+        for name, (wide, narrow) in _RATIOS.items()
+        if {wide, narrow} <= set(logliks)
+    }
 
 
 def groen_kleibergen(
@@ -180,50 +190,41 @@ def groen_kleibergen(
     count, size = len(system.series), len(system.series.names)
     if system.source.is_drawn or len(system.series.periods) > 25 * count * size:
         return result
-    warn(
-        caution
-        := "The asymptotic p-values should not be believed in so wide and short a system; ask for bootstrap=999."
-    )
-    return replace(result, notes=(caution, *result.notes))
+    caution = "The asymptotic p-values should not be believed in so wide and short a system; ask for bootstrap=999."
+    return replace(result, notes=(*warned([caution]), *result.notes))
 
 
 def _restricted(system: _System, rank: int, common: str | None, starts: int) -> RestrictedVecmResult:
-    vecm, series, source = system.vecm, system.series, system.source
-
-    def test(ties: str | None, keeps_details: bool = False) -> _core.SeriesTest:
-        return _core.groen_kleibergen_test(vecm.core, rank, ties or "none", starts, MAX_ROUNDS, keeps_details)
-
-    def ratios(logliks: Floats) -> Floats:
-        """Rows of [rank, common, both], from those of [at the rank, at full rank, with common vectors]."""
-        return 2 * (
-            logliks[:, [1]] - logliks[:, [0]]
-            if logliks.shape[1] == 2
-            else logliks[:, [1, 0, 1]] - logliks[:, [0, 2, 2]]
+    vecm, series = system.vecm, system.series
+    test = partial(_core.groen_kleibergen_test, vecm.core, rank, extra_starts=starts, max_rounds=MAX_ROUNDS)
+    found = system.solve(test(common=common or "none", keeps_details=True), series, rank)
+    stats = _ratios(found.values)
+    if system.source.is_drawn:
+        free = test(common="none", keeps_details=False)
+        tests, failed, notes = system.drawn_tests(
+            free, series, found.details["coefficients"], {"rank": stats.pop("rank")}
         )
-
-    logliks, details = system.solve(test(common, True), series, rank)
-    stats, roots = ratios(logliks[None, :])[0], len(series.names) - rank
-    failed, notes = 0, trend_notes(vecm) * (not source.is_drawn)
-    if source.is_drawn:
-        draws, failed, notes = system.draws(test(None), series, details[1], 2)
-        pvalues = drawn_pvalues(stats[:1], ratios(draws), True)
         if common:
-            draws, lost, more = system.draws(test(common), series, details[7], 3)
-            pvalues, failed, notes = (
-                np.append(pvalues, drawn_pvalues(stats[1:], ratios(draws)[:, 1:], True)),
-                failed + lost,
-                notes + more,
-            )
+            shared = test(common=common, keeps_details=False)
+            others, lost, more = system.drawn_tests(shared, series, found.details["common_coefficients"], stats)
+            tests |= others
+            failed += lost
+            notes += more
     else:
+        roots = len(series.names) - rank
         mean, variance = len(series) * np.array(vecm.moments("trace", roots))
         tied = (len(series) - 1) * rank * (roots + len(vecm.restricted) * (common == "all"))
-        laws = np.array([[mean, variance], [tied, 2 * tied], [mean + tied, variance + 2 * tied]])[: len(stats)]
-        pvalues = gamma_tail(stats, *laws.T)
-    keys = ("beta", "beta_errors", "alpha", "alpha_errors")
+        laws = {"rank": (mean, variance), "common": (tied, 2 * tied), "both": (mean + tied, variance + 2 * tied)}
+        tests = {
+            name: (stat, float(gamma_tail(stat, *np.array(laws[name], float)[:, None])[0]))
+            for name, stat in stats.items()
+        }
+        failed = 0
+        notes = trend_notes(vecm)
     estimates = {
-        prefix + key: system.by_variable(details[first + j], key.startswith("beta"))
-        for prefix, first in (("", 2), ("common_", 8))[: 1 + bool(common)]
-        for j, key in enumerate(keys)
+        key: system.by_variable(values, has_restricted="beta" in key)
+        for key, values in found.details.items()
+        if "beta" in key or "alpha" in key
     }
     if any(frame.isna().any(axis=None) for frame in estimates.values()):
         notes.append(
@@ -231,12 +232,11 @@ def _restricted(system: _System, rank: int, common: str | None, starts: int) -> 
             "the variables in another order, or use a lower rank."
         )
         warn(notes[-1])
-    tests = dict(zip(("rank", "common", "both"), zip(stats.tolist(), pvalues.tolist(), strict=True), strict=False))
     return RestrictedVecmResult(
-        **system.fields("Groen-Kleibergen panel VECM", rank, tests, logliks, failed, notes),
-        loglik_common=float(logliks[2]) if common else math.nan,
+        **system.fields("Groen-Kleibergen panel VECM", rank, tests, found.values, failed, notes),
+        loglik_common=found.values.get("loglik_common", math.nan),
         _estimates=estimates,
-        _path=details[0][:, 0],
+        _path=found.details["path"].ravel(),
     )
 
 
@@ -254,7 +254,8 @@ def groen_kleibergen_critical_values(
     """Quantiles of the rank test's limit: the sum of `units` trace statistics, each on `dimension` = k - rank random
     walks.
     """
-    vecm, quantiles = Vecm.of(case, 1), np.atleast_1d(real_array("levels", levels, (0, 1)))
+    vecm = Vecm.of(case, 1)
+    quantiles = np.atleast_1d(real_array("levels", levels, (0, 1)))
     for level in quantiles.tolist():
         check_probability("levels", level)
     check_count("units", units, 1)
@@ -266,8 +267,8 @@ def groen_kleibergen_critical_values(
             f"units={units:,}, periods={periods:,} and dimension={dimension:,} make more than {_MOST_SIMULATED:,} "
             "values in each draw; use smaller ones"
         )
-    lengths = np.full(units, periods)
-    sums = simulated_traces(vecm, lengths, dimension, Run.of("streams", 1, reps, seed, progress), False)[:, 0]
+    run = Run.of("streams", 1, reps, seed, progress)
+    sums, _ = simulated_traces(vecm, np.full(units, periods), dimension, run, by_unit=False).T
     return pd.Series(np.nanquantile(sums, quantiles), pd.Index(quantiles, name="level"), name="critical_value")
 
 
@@ -291,30 +292,25 @@ def larsson_lyhagen(
 
 
 def _block_diagonal(system: _System, rank: int) -> PanelVecmResult:
-    vecm, series, stacked = system.vecm, system.series, system.series.side_by_side()
-    count, size, restricted = len(series), len(series.names), len(vecm.restricted)
-    test = _core.larsson_lyhagen_test(count, vecm.core, rank, MAX_ROUNDS)
-    logliks, (path, beta, coefficients) = system.solve(test, stacked, rank)
-    draws, failed, notes = system.draws(test, stacked, coefficients, 2)
-    stat = 2 * float(logliks[1] - logliks[0])
-    tests = {"rank": (stat, float(drawn_pvalues(stat, 2 * (draws[:, 1] - draws[:, 0]), True)))}
+    series = system.series
+    stacked = series.side_by_side()
+    count, size = len(series), len(series.names)
+    restricted = len(system.vecm.restricted)
+    test = _core.larsson_lyhagen_test(units=count, shape=system.vecm.core, rank=rank, max_rounds=MAX_ROUNDS)
+    found = system.solve(test, stacked, rank)
+    beta, coefficients = found.details["beta"], found.details["coefficients"]
+    tests, failed, notes = system.drawn_tests(test, stacked, coefficients, _ratios(found.values))
 
     rows = restricted + np.arange(count * size).reshape(count, size)
     own = np.array([beta[[*range(restricted), *rows[i]], i * rank : (i + 1) * rank] for i in range(count)])
     normalised = own @ np.linalg.pinv(own[:, restricted : restricted + rank])
     # With the identity atop each unit's beta, alpha is the coefficients on those levels.
     loadings = coefficients[len(coefficients) - len(beta) + rows[:, :rank].ravel()].T
-    alpha = system.by_variable(loadings, False).set_axis(
+    alpha = system.by_variable(loadings, has_restricted=False).set_axis(
         [f"{r + 1} of {unit}" for unit in series.units for r in range(rank)], axis=1
     )
-    estimates = {"beta": system.by_variable(np.concatenate(normalised), True), "alpha": alpha}
-    fields = system.fields(
-        "Larsson-Lyhagen panel VECM",
-        rank,
-        tests,
-        logliks,
-        failed,
-        [*notes, "The bootstrap is this library's own design."],
-    )
+    estimates = {"beta": system.by_variable(np.concatenate(normalised), has_restricted=True), "alpha": alpha}
+    notes.append("The bootstrap is this library's own design.")
+    fields = system.fields("Larsson-Lyhagen panel VECM", rank, tests, found.values, failed, notes)
     fields["alternative"] = "the system of all units is unrestricted"
-    return PanelVecmResult(**fields, _estimates=estimates, _path=path[:, 0])
+    return PanelVecmResult(**fields, _estimates=estimates, _path=found.details["path"].ravel())

@@ -11,12 +11,19 @@ from panelcraft.arrays import Floats, Integers
 from panelcraft.data.series import SeriesData
 from panelcraft.errors import InputError, check_count, counted, warn
 from panelcraft.inference.resampling.run import Run
-from panelcraft.inference.resampling.series import Source, failures, gaussian_null, require_common_dates
+from panelcraft.inference.resampling.series import (
+    BOOTSTRAPS,
+    PValueSource,
+    failures,
+    gaussian_null,
+    require_common_dates,
+)
 from panelcraft.inference.tables import table
 from panelcraft.models.series.terms import series_facts
 from panelcraft.report.document import Fact
 
-SOURCES = ("asymptotic", "simulated", "bootstrap")
+SOURCES = ("asymptotic", "simulated", *BOOTSTRAPS)
+KINDS = ("trace", "maxeig")
 _CASES = {
     1: "none",
     2: "a constant in the relations",
@@ -24,8 +31,10 @@ _CASES = {
     4: "a free constant, and a trend in the relations",
     5: "a free constant and trend",
 }
-_MOMENT_DRAWS, _BATCH = 20_000, 20
-_TINY, _FRACTION_TERMS = 1e-300, 20
+_MOMENT_DRAWS = 20_000
+_BATCH = 20
+_TINY = 1e-300
+_FRACTION_TERMS = 20
 
 
 @dataclass(frozen=True)
@@ -51,20 +60,16 @@ class Vecm:
         """With fewer, some combination of the residuals can be made zero, and the likelihood is unbounded."""
         return self.order + variables * (self.order + 1) + self.case // 2
 
-    def unit_statistics(self, series: SeriesData, purpose: str) -> Floats:
-        """Units x [trace, maximum eigenvalue, eigenvalue] x rank."""
+    def unit_statistics(self, series: SeriesData, purpose: str) -> _core.RankStatistics:
         series.require_periods(
             self.periods_needed(len(series.names)), purpose, "use a smaller var_order or fewer variables, or drop them"
         )
-        units = _core.johansen_test(self.core, -1)(series.core)[1]
-        series.refuse(
-            ~np.isfinite(units.sum(axis=1)),
-            "the variables or their changes are collinear in",
-            "drop those units, or a variable",
-        )
-        return units.reshape(len(series), 3, -1)
+        found = _core.rank_statistics(series.core, self.core)
+        problem = "the variables or their changes are collinear in"
+        series.refuse(~np.isfinite(found.trace.sum(axis=1)), problem, "drop those units, or a variable")
+        return found
 
-    def system_statistics(self, series: SeriesData, purpose: str) -> Floats:
+    def system_statistics(self, series: SeriesData, purpose: str) -> _core.RankStatistics:
         """Those of all units side by side, once it is clear that such a system can be fitted."""
         series.require_balance(purpose, "johansen, which takes each unit's own span")
         self.unit_statistics(series, purpose)
@@ -77,51 +82,40 @@ class Vecm:
                 f"with {periods:,} the largest feasible N is {most}, and useful power needs far fewer: take a subset, "
                 "or use johansen"
             )
-        system = _core.johansen_test(self.core, -1)(series.side_by_side().core)[1]
-        if not np.isfinite(system).all():
+        system = _core.rank_statistics(series.side_by_side().core, self.core)
+        if not np.isfinite(system.trace).all():
             raise InputError(
                 f"{purpose} finds the units' series collinear with one another, as when all share one variable; drop "
                 "it, or use johansen"
             )
         series.require_distinct_units(purpose)
-        return system.reshape(3, -1)
+        return system
 
     def moments(self, statistic: str, dimension: int) -> tuple[float, float]:
         """The limiting mean and variance with this many unit roots, from Doornik's (1998) response surfaces."""
-        terms = {
-            "d2": dimension**2,
-            "d": dimension,
-            "sqrt_d": dimension**0.5,
-            "const": 1,
-            "is_d1": dimension == 1,
-            "is_d2": dimension == 2,
-        }
-        rows = (
-            table("johansen_gamma_doornik", case=str(self.case), test=statistic, moment=moment)
-            for moment in ("mean", "variance")
-        )
+        terms = {"d2": dimension**2, "d": dimension, "sqrt_d": dimension**0.5, "const": 1}
+        terms |= {"is_d1": dimension == 1, "is_d2": dimension == 2}
+        where = {"case": str(self.case), "test": statistic}
+        rows = (table("johansen_gamma_doornik", **where, moment=moment) for moment in ("mean", "variance"))
         mean, variance = (sum(row[name][0] * value for name, value in terms.items()) for row in rows)
         return float(mean), float(variance)
 
     def null(
-        self, series: SeriesData, source: Source, coefficients: Sequence[Floats] | int
+        self, series: SeriesData, source: PValueSource, coefficients: Sequence[Floats] | int
     ) -> tuple[_core.NullModel, list[str]]:
         """The model with these coefficients, or each unit's own at this rank, and any warning about it."""
-        if source.kind == "bootstrap":
+        if source.is_bootstrap:
             require_common_dates(series, self.order)
-        fitted = (
-            _core.johansen_coefficients(series.core, self.core, coefficients)
-            if isinstance(coefficients, int)
-            else coefficients
-        )
+        if isinstance(coefficients, int):
+            coefficients = _core.johansen_coefficients(series.core, self.core, rank=coefficients)
         notes = []
-        if (root := self._largest_root(np.array(fitted))) > 1 + 1e-6:
+        if (root := self._largest_root(np.array(coefficients))) > 1 + 1e-6:
             notes.append(
                 f"A model that was fitted under the null is explosive (a root of {root:.4g}), so its draws may "
                 "mislead; try another case or var_order."
             )
             warn(notes[0])
-        return _core.VecmNull(series.core, self.core, fitted, source.kind == "simulated"), notes
+        return _core.VecmNull(series.core, self.core, coefficients, shocks=source.shocks), notes
 
     def facts(self, series: SeriesData, is_demeaned: bool = False) -> list[Fact]:
         return [
@@ -133,14 +127,8 @@ class Vecm:
         count, _, k = coefficients.shape
         first = (self.case - 1) // 2
         # In levels, A_j = G_j - G_(j-1), with G_0 = -(I + Pi) and G_p = 0.
-        steps = np.concatenate(
-            [
-                -np.eye(k) - coefficients[:, -k:],
-                coefficients[:, first : first + k * (self.order - 1)],
-                np.zeros((count, k, k)),
-            ],
-            axis=1,
-        )
+        short_run = coefficients[:, first : first + k * (self.order - 1)]
+        steps = np.concatenate([-np.eye(k) - coefficients[:, -k:], short_run, np.zeros((count, k, k))], axis=1)
         companion = np.tile(np.eye(k * self.order, k=k), (count, 1, 1))
         companion[:, :, :k] = steps[:, k:] - steps[:, :-k]
         return float(np.abs(np.linalg.eigvals(companion)).max())
@@ -158,7 +146,8 @@ def log_gamma_tail(stats: Floats, mean: Floats, variance: Floats) -> Floats:
 
     shapes, points = np.broadcast_arrays(mean**2 / variance, np.maximum(stats, 0) * mean / variance)
     tails = special.gammaincc(shapes, points)
-    logs, near, far = np.log(tails.clip(_TINY)), tails > 0.99, tails < _TINY
+    logs = np.log(tails.clip(_TINY))
+    near, far = tails > 0.99, tails < _TINY
     logs[near] = np.log1p(-special.gammainc(shapes[near], points[near]).clip(_TINY))
     # Legendre's continued fraction: Gamma(a, x) = x^a e^-x / (x + 1 - a - 1 (1 - a) / (x + 3 - a - 2 (2 - a) / ...)).
     a, x = shapes[far], points[far]
@@ -170,10 +159,9 @@ def log_gamma_tail(stats: Floats, mean: Floats, variance: Floats) -> Floats:
 
 
 def simulated_traces(vecm: Vecm, lengths: Integers, dimension: int, run: Run, by_unit: bool) -> Floats:
-    """[trace, maximum eigenvalue] at rank 0 on random walks: by unit, or summed over the units."""
+    """Draws x KINDS at rank 0 on random walks: by unit, or summed over the units."""
     null = gaussian_null(lengths, np.zeros_like(lengths), dimension, case=vecm.case)
-    width = 2 * len(lengths) if by_unit else 2
-    draws = Source("simulated", run).draws(_core.johansen_test(vecm.core, 0), null, width, by_unit)
+    draws = PValueSource("simulated", run).draws(_core.johansen_test(vecm.core, rank=0), null, KINDS, by_unit)
     failures(draws)
     return draws
 
@@ -186,5 +174,5 @@ def simulated_moments(vecm: Vecm, length: int, dimension: int, seed: int, fewest
 @lru_cache(maxsize=256)
 def _moments(vecm: Vecm, length: int, dimension: int, seed: int, batches: int) -> Floats:
     run = Run("streams", 1, batches, (seed + (length << 40)) % 2**64)
-    draws = simulated_traces(vecm, np.full(_BATCH, length), dimension, run, True).reshape(-1, 2, _BATCH)
+    draws = simulated_traces(vecm, np.full(_BATCH, length), dimension, run, by_unit=True)
     return np.array([np.nanmean(draws, axis=(0, 2)), np.nanvar(draws, axis=(0, 2))])

@@ -11,7 +11,7 @@ from panelcraft.data.groups import Groups
 from panelcraft.data.panel import require_keys
 from panelcraft.data.sample import Sample
 from panelcraft.errors import IdentificationError, counted, listing
-from panelcraft.numerics.control import ControlModel, Strength
+from panelcraft.numerics.control import ControlModel
 from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.transform import absorb
 
@@ -20,7 +20,7 @@ _MISSED, _LOST = 0.1, 0.95  # shares of the units' own first stages
 _SHORT, _WEAK, _JOINTLY_WEAK = 50, 20.0, 10.0
 
 
-def require_identification(strength: Strength, endogenous: Sequence[str], candidates: int | None) -> None:
+def require_identification(strength: _core.Strength, endogenous: Sequence[str], candidates: int | None) -> None:
     """The exogenous slopes of the first stages differ by unit, so the last step has full rank even with no instrument.
 
     `candidates` is the size of the pool, if the instruments were selected from it.
@@ -57,7 +57,7 @@ def require_identification(strength: Strength, endogenous: Sequence[str], candid
         )
 
 
-def _smallest_root(strength: Strength) -> tuple[float, float]:
+def _smallest_root(strength: _core.Strength) -> tuple[float, float]:
     """Cragg and Donald's statistic, with each unit's share weighted by its own noise, and the number of instruments."""
     size = strength.in_levels.shape[1]
     used = (strength.df > 0) & (strength.instruments > 0)
@@ -74,7 +74,7 @@ def _smallest_root(strength: Strength) -> tuple[float, float]:
     return max(float(np.linalg.eigvalsh(whitened)[0]), 0.0), float(strength.instruments[used].sum())
 
 
-def pooling_notes(model: ControlModel, strength: Strength, endogenous: Sequence[str]) -> list[str]:
+def pooling_notes(model: ControlModel, strength: _core.Strength, endogenous: Sequence[str]) -> list[str]:
     """`strength` is that of each unit's own regression, which says nothing of a pooled stage that does not fit it."""
     from scipy import special
 
@@ -135,11 +135,11 @@ def require_changes(sample: Sample, slopes: Sequence[int], lag: int) -> None:
         )
 
 
-def relevant_f(model: ControlModel, strength: Strength) -> Floats:
+def relevant_f(model: ControlModel, strength: _core.Strength) -> Floats:
     return strength.in_levels if model.options.method == "series" else strength.in_differences
 
 
-def range_notes(model: ControlModel, strength: Strength, units: Groups, endogenous: Sequence[str]) -> list[str]:
+def range_notes(model: ControlModel, strength: _core.Strength, units: Groups, endogenous: Sequence[str]) -> list[str]:
     """Each is a reason not to trust the intervals."""
     notes, periods, may_help = [], units.counts, model.options.correction != "moments"
     if (short := periods < _SHORT).mean() > 0.25:

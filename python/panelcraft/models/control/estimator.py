@@ -41,7 +41,7 @@ from panelcraft.models.lasso.rule import Rule
 from panelcraft.models.own_instruments import formula_cautions
 from panelcraft.models.references import with_references
 from panelcraft.models.term_lookup import TermLookup
-from panelcraft.numerics.control import ControlModel, ControlOptions, ControlPanel, Instruments, Strength
+from panelcraft.numerics.control import ControlModel, ControlOptions, ControlPanel, Instruments
 from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.least_squares import least_squares
 from panelcraft.numerics.smoothing import Kernel
@@ -263,9 +263,13 @@ class ControlFunction(Model):
             order,
         )
         if self._relevant is None:
-            instruments = Instruments(
-                *_core.select_instruments(
-                    panel.core, self._rule.core, self._epsilon, self._options.is_pooled, self._cross_fits
+            instruments = Instruments.of(
+                _core.select_instruments(
+                    panel.core,
+                    self._rule.core,
+                    epsilon=self._epsilon,
+                    is_pooled=self._options.is_pooled,
+                    cross_fits=self._cross_fits,
                 )
             )
         else:
@@ -408,7 +412,7 @@ def _dropped_terms(sample: Sample, slopes: Sequence[int]) -> dict[str, str]:
 
 
 def _unit_tables(
-    model: ControlModel, strength: Strength, units: Groups, endogenous: Sequence[str], pool: Sequence[str]
+    model: ControlModel, strength: _core.Strength, units: Groups, endogenous: Sequence[str], pool: Sequence[str]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     index, found = (
         pd.MultiIndex.from_product([units.labels, endogenous], names=[units.name, "endogenous"]),

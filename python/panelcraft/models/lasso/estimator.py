@@ -127,7 +127,7 @@ class Lasso(Model):
         sample = with_references(build_sample(self._specification, self._fold_column))
         design, problem = sample.design, self._problem(sample, [])
         folds, notes = self._folds(sample, None)
-        (found,) = _core.fit_lasso(problem.core, self._rule.core, None, folds)
+        (found,) = _core.fit_lasso(problem.core, self._rule.core, groups=None, folds=folds)
         names, params = design.names, np.zeros(len(design.exogenous))
         params[problem.order] = found["refitted" if self._refits else "coefficients"]
         coefficients = dict(zip(problem.order, found["coefficients"], strict=True))
@@ -203,7 +203,10 @@ class Lasso(Model):
         design, groups = sample.design, None if by is None else sample.rows.clusters(by)[0]
         problem = self._problem(sample, design.instruments)
         fits = _core.fit_lasso(
-            problem.core, self._rule.core, None if groups is None else groups.core, self._folds(sample, groups)[0]
+            problem.core,
+            self._rule.core,
+            groups=None if groups is None else groups.core,
+            folds=self._folds(sample, groups)[0],
         )
         index: pd.Index[Any] = pd.Index([formula.outcome.label, *further], name="outcome")
         if groups is not None:
@@ -231,15 +234,15 @@ class Lasso(Model):
         free = [j for j in design.exogenous if not factors[j] and j not in vanished]
         penalised = [j for j in design.exogenous if factors[j] and j not in vanished]
         core = _core.LassoData(
-            columns.pick(free).core,
-            columns.pick(penalised).core,
-            columns.pick(outcomes).core,
-            Columns(() if rows.weights is None else (rows.weights,), len(rows)).core,
-            self._standardizes,
-            factors[penalised],
-            design.has_intercept,
-            rows.frequency is not None,
-            rank,
+            free=columns.pick(free).core,
+            x=columns.pick(penalised).core,
+            y=columns.pick(outcomes).core,
+            weights=Columns(() if rows.weights is None else (rows.weights,), len(rows)).core,
+            standardises=self._standardizes,
+            penalty_weights=factors[penalised],
+            starts_with_constant=design.has_intercept,
+            weights_are_counts=rows.frequency is not None,
+            absorbed=rank,
         )
         return _Problem(core, free, penalised, sorted(vanished), rank)
 

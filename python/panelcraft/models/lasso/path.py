@@ -48,15 +48,15 @@ def lasso_path(
     outcome = Columns((real_array("y", y, (1,), rows),), rows)
     weighting = Columns(() if weights is None else (weight_array(weights, rows),), rows)
     data = _core.LassoData(
-        columns.pick(free).core,
-        columns.pick(penalised).core,
-        outcome.core,
-        weighting.core,
-        standardize,
-        factors[penalised],
-        intercept,
-        False,
-        0,
+        free=columns.pick(free).core,
+        x=columns.pick(penalised).core,
+        y=outcome.core,
+        weights=weighting.core,
+        standardises=standardize,
+        penalty_weights=factors[penalised],
+        starts_with_constant=intercept,
+        weights_are_counts=False,
+        absorbed=0,
     )
     names = [*[INTERCEPT] * intercept, *(getattr(x, "column_names", getattr(x, "columns", range(size))))]
     return path_of(
@@ -87,7 +87,9 @@ def path_of(
             raise InputError("penalties must be one or more numbers that are not negative, and go without ratio=")
         _check_length("penalties", len(grid), len(names))
     descending = np.argsort(-grid, kind="stable")
-    used, found, gaps = _core.lasso_path(data, grid[descending], penalties is None, rule.core)
+    used, found, gaps = _core.lasso_path(
+        data, penalties=grid[descending], is_relative=penalties is None, rule=rule.core
+    )
     back = np.argsort(descending)
     params = np.zeros((len(grid), len(names)))
     params[:, order] = found[back]

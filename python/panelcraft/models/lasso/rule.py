@@ -35,7 +35,9 @@ class Rule:
 
     @property
     def core(self) -> _core.LassoRule:
-        return _core.LassoRule(self.kind, self.value, self.folds, self.tolerance, MAX_PASSES)
+        return _core.LassoRule(
+            self.kind, value=self.value, folds=self.folds, tolerance=self.tolerance, passes=MAX_PASSES
+        )
 
     def __str__(self) -> str:
         return (

@@ -1,6 +1,7 @@
 """The check that a test which assumes independent units makes of that assumption."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -54,46 +55,44 @@ def dependence_notes(check: TestResult | None, way_out: str) -> list[str]:
 
 def _test(series: SeriesData, residuals: Floats, lost: int, is_demeaned: bool) -> TestResult | None:
     count = len(series)
-    if (
-        series.is_balanced
-        and not is_demeaned
-        and (stat := balanced_cd(residuals.reshape(count, -1)[:, lost:])) is not None
-    ):
-        return TestResult._of("CD test", _NULL, stat, Reference("normal"))
+    if series.is_balanced and not is_demeaned and (test := _cd(balanced_cd(residuals.reshape(count, -1)[:, lost:]))):
+        return test
     kept = ~np.isnan(residuals)
-    values, periods = residuals[kept], series.period_codes[kept]
+    values = residuals[kept]
+    periods = series.period_codes[kept]
     units = np.repeat(np.arange(count, dtype=np.int32), series.lengths)[kept]
     if not len(values):
         return None
     if pairs_are_cheap(units, periods):
-        sums = np.array(_core.pairwise_correlations(values, _core.Grouping(units, count), periods))
+        blocks = [_core.pairwise_correlations(values, _core.Grouping(units, count), periods)]
     elif is_demeaned:
-        sums = _sums_in_blocks(series, residuals)
+        blocks = list(_sums_in_blocks(series, residuals))
     else:
-        stat = pooled_cd(values, units, periods)
-        return None if stat is None else TestResult._of("CD test", _NULL, stat, Reference("normal"))
-    pairs, correlations, squares, excess = sums
+        return _cd(pooled_cd(values, units, periods))
+    pairs, correlations, squares, excess = np.sum(blocks, axis=0)
     if not pairs:
         return None
     if not is_demeaned:
-        return TestResult._of("CD test", _NULL, correlations / math.sqrt(pairs), Reference("normal"))
+        return _cd(correlations / math.sqrt(pairs))
     # Demeaning makes the correlations sum to a constant, which blinds CD, and adds 1 / (N - 1)^2 to each square.
     present = kept.sum() / len(np.unique(periods))
     expected = pairs * (1 + kept.sum() / count / max(present - 1, 1) ** 2) + excess
-    return TestResult._of(
-        "scaled LM test", _NULL, (squares - expected) / math.sqrt(2 * pairs), Reference("upper normal")
-    )
+    stat = (squares - expected) / math.sqrt(2 * pairs)
+    return TestResult._of("scaled LM test", _NULL, stat, Reference("upper normal"))
 
 
-def _sums_in_blocks(series: SeriesData, residuals: Floats) -> Floats:
+def _cd(stat: float | None) -> TestResult | None:
+    return None if stat is None else TestResult._of("CD test", _NULL, stat, Reference("normal"))
+
+
+def _sums_in_blocks(series: SeriesData, residuals: Floats) -> Iterator[_core.PairSums]:
     """Over the pairs within blocks of units that have similar spans, which is linear in the rows."""
-    starts, periods = series.starts, series.period_codes
+    starts = series.starts
+    periods = series.period_codes
     order = np.lexsort((series.lengths, series.firsts))
-    sums = np.zeros(4)
     for block in np.array_split(order, max(len(series) // _BLOCK, 1)):
         rows = np.concatenate([np.arange(starts[unit], starts[unit + 1]) for unit in block])
         units = np.repeat(np.arange(len(block), dtype=np.int32), series.lengths[block])
         kept = ~np.isnan(residuals[rows])
         grouping = _core.Grouping(units[kept], len(block))
-        sums += _core.pairwise_correlations(residuals[rows[kept]], grouping, periods[rows[kept]])
-    return sums
+        yield _core.pairwise_correlations(residuals[rows[kept]], grouping, periods[rows[kept]])

@@ -5,7 +5,7 @@ import numpy as np
 from panelcraft import _core
 from panelcraft.arrays import Floats, Integers, Mask
 from panelcraft.data.series import SeriesData
-from panelcraft.errors import warn
+from panelcraft.inference.resampling.series import warned
 
 _PERIODS_FOR_LAGS = (10, 30, 80, 150)  # from which a series has 1, 2, 3 and 4 lags
 _ONE_UNIT_LEVEL = 1e-4  # for the whole panel, by Bonferroni's bound
@@ -17,10 +17,7 @@ _ALL_BUT_EXACT = 100.0  # that t-ratio over root T, when the level explains all 
 
 def series_cautions(series: SeriesData) -> list[str]:
     """What every result repeats about its series. Those not yet issued as warnings are issued here."""
-    explosive = explosive_cautions(series)
-    for caution in explosive:
-        warn(caution)
-    return [*series.cautions, *explosive]
+    return [*series.cautions, *warned(explosive_cautions(series))]
 
 
 def explosive_cautions(series: SeriesData) -> list[str]:
@@ -76,8 +73,8 @@ def has_explosive_factor(factors: Floats) -> bool:
 
 def _adf_ratios(values: Floats, starts: Integers, rule: str, lags: int) -> Floats:
     count = len(starts) - 1
-    test = _core.unit_root_test("adf", 1, rule, [lags] * count, True, False, False, -1, "table", -1, 0)
-    return test(_core.SeriesPanel(values[:, None], starts.tolist(), [0] * count))[1][:, 0]
+    test = _core.adf_test(_core.UnitRootOptions(trend=1, rule=rule, lags=[lags] * count), demeans=False)
+    return test(_core.SeriesPanel(values[:, None], starts.tolist(), [0] * count)).units["stat"]
 
 
 def _outward_ratios(values: Floats, lengths: Integers, lags: int, sign: int) -> Floats:
@@ -100,7 +97,8 @@ def _outward_ratios(values: Floats, lengths: Integers, lags: int, sign: int) -> 
         left = net(column)
         length = np.sqrt(total(left**2))
         basis.append(left / np.where(length > 0, length, 1))
-    level, change = basis[-1], sign * values[at] - values[at - 1]
+    level = basis[-1]
+    change = sign * values[at] - values[at - 1]
     residuals = net(change)
     unexplained = (1 - np.sum(np.square(basis), axis=0)).clip(1e-6)  # one less each row's leverage
     usual = np.add.reduceat(residuals**2, heads) / (rows - len(basis))

@@ -1,20 +1,12 @@
 """The options that every unit-root and cointegration test takes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, TypedDict
 
 from panelcraft.data.formula.evaluate import Context
-from panelcraft.errors import InputError, check_flag
-from panelcraft.inference.resampling.series import Source
-
-_SYSTEMS = ("johansen", "groen_kleibergen", "larsson_lyhagen", "unrestricted_pvecm")
-# What a test has in place of an option of its relatives.
-_COUNTERPARTS = {
-    ("a system", "trend"): "case= sets the deterministic terms, from 1 to 5",
-    ("a system", "lags"): "var_order= counts the lags in levels, which is one more than in differences",
-    ("kao", "trend"): "it always has a constant for each unit, and pedroni takes a trend",
-    ("pedroni", "convention"): "adf='stata' replicates Stata",
-}
+from panelcraft.errors import InputError, check_choice, check_flag
+from panelcraft.inference.resampling.run import Run, check_reps
+from panelcraft.inference.resampling.series import BOOTSTRAPS, PValueSource
 
 
 class Drawing(TypedDict, total=False):
@@ -29,16 +21,28 @@ class Drawing(TypedDict, total=False):
     context: Context | None
 
 
-def check_options(purpose: str, options: Mapping[str, Any]) -> None:
+def check_options(purpose: str, options: Mapping[str, Any], counterparts: Mapping[str, str]) -> None:
+    """`counterparts` says what this test has in place of an option of its relatives."""
     for name in sorted(options.keys() - Drawing.__annotations__.keys()):
-        way_out = _COUNTERPARTS.get((purpose if purpose not in _SYSTEMS else "a system", name))
-        shared = ", ".join(Drawing.__annotations__)
-        raise InputError(
-            f"{purpose} has no option {name!r}; {way_out or f'it takes those that help() shows, and {shared}'}"
-        )
+        usual = f"it takes those that help() shows, and {', '.join(Drawing.__annotations__)}"
+        raise InputError(f"{purpose} has no option {name!r}; {counterparts.get(name, usual)}")
     check_flag("demean", options.get("demean", False))
 
 
-def source_of(options: Drawing, default: str, choices: tuple[str, ...]) -> Source:
-    get: Callable[[str], Any] = options.get
-    return Source.of(get("p_source"), get("bootstrap"), get("reps"), get("seed"), get("progress"), default, choices)
+def source_of(options: Drawing, default: str, choices: tuple[str, ...]) -> PValueSource:
+    """Without a seed it uses 0, so that a plain call repeats itself."""
+    bootstrap = options.get("bootstrap")
+    reps = options.get("reps")
+    if (kind := options.get("p_source")) is None:
+        kind = default if bootstrap is None else "bootstrap"
+    if kind in ("table", "asymptotic"):  # two names for one thing
+        kind = next((name for name in choices if name in ("table", "asymptotic", "mackinnon1994")), kind)
+    check_choice("p_source", kind, choices)
+    if bootstrap is not None and (kind not in BOOTSTRAPS or reps is not None):
+        raise InputError("bootstrap= is the number of draws for p_source='bootstrap'; leave out p_source= and reps=")
+    if bootstrap is not None:
+        reps = check_reps("bootstrap", bootstrap)
+    elif reps is None:
+        reps = 999 if kind in BOOTSTRAPS else 1999
+    seed = options.get("seed")
+    return PValueSource(kind, Run.of("streams", 1, reps, 0 if seed is None else seed, options.get("progress")))

@@ -18,12 +18,13 @@ def core_bandwidth(bandwidth: int | None) -> int:
 
 def series_facts(series: SeriesData, terms: str, is_demeaned: bool = False) -> list[Fact]:
     low, high = int(series.lengths.min()), int(series.lengths.max())
-    dropped = ", ".join(f"{count:,} ({reason})" for reason, count in series.dropped_rows.items())
-    return [
-        Fact("variables", "Series", series.names, ", ".join(series.names) + ", less each period's mean" * is_demeaned),
+    names = ", ".join(series.names)
+    facts = [
+        Fact("variables", "Series", series.names, f"{names}, less each period's mean" if is_demeaned else names),
         Fact("n_entities", "Units", len(series), f"{len(series):,} ({series.units.name})"),
         Fact("periods", "Periods", {"min": low, "max": high}, f"{low:,}" if low == high else f"{low:,} to {high:,}"),
         Fact("step", "Step", series.step),
-        *[Fact("dropped_rows", "Rows dropped", series.dropped_rows, dropped)] * bool(dropped),
-        Fact("deterministic", "Deterministic terms", terms),
     ]
+    if dropped := ", ".join(f"{count:,} ({reason})" for reason, count in series.dropped_rows.items()):
+        facts.append(Fact("dropped_rows", "Rows dropped", series.dropped_rows, dropped))
+    return [*facts, Fact("deterministic", "Deterministic terms", terms)]

@@ -11,8 +11,9 @@ from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.panel import table_and_keys
 from panelcraft.data.series import SeriesData
 from panelcraft.data.specification import Names, name_list
-from panelcraft.errors import InputError, check_probability, silenced, warn
+from panelcraft.errors import InputError, check_probability, silenced
 from panelcraft.inference.resampling.run import check_reps
+from panelcraft.inference.resampling.series import warned
 from panelcraft.models.series.dependence import is_dependent
 from panelcraft.models.series.explosive import explosive_cautions
 from panelcraft.models.series.terms import TRENDS, trend_terms
@@ -24,7 +25,8 @@ from panelcraft.models.unit_root.pooled import breitung, llc
 from panelcraft.results.unit_root import Battery, FactorUnitRootResult, UnitRootResult
 
 _FORMS = ("levels", "differences")
-_IF_INDEPENDENT, _IF_DEPENDENT = ("ips", "fisher", "breitung_robust"), ("ips_bootstrap", "cips", "breitung_robust")
+_IF_INDEPENDENT = ("ips", "fisher", "breitung_robust")
+_IF_DEPENDENT = ("ips_bootstrap", "cips", "breitung_robust")
 _NULLS = {"hadri": "STATIONARY", "gniv": "own unit roots", "panic": "own unit roots"}
 Results = Mapping[str, UnitRootResult]
 
@@ -74,10 +76,13 @@ def battery(
         "panic": partial(panic, **lagged),
         "hadri": partial(hadri, bootstrap=bootstrap),
     }
-    table, skipped = table_and_keys(data)[0], dict[str, list[str]]()
+    table = table_and_keys(data)[0]
     table.require_memory("battery")
+    skipped: dict[str, str] = {}  # the first reason for each test
     results: dict[tuple[str, str, str], UnitRootResult] = {}
-    rows, orders, conclusions = {}, {}, {}
+    rows = {}
+    orders: dict[str, int | None] = {}
+    conclusions: dict[str, str] = {}
     cautions: list[str] = []
     for name in names:
         found: list[dict[str, UnitRootResult]] = [{}, {}]
@@ -90,7 +95,7 @@ def battery(
                 except InputError as reason:
                     if label == "fisher" and form == "levels":  # it takes any usable panel
                         raise InputError(str(reason).replace("fisher", "battery")) from None
-                    skipped.setdefault(f"{label} was not run", []).append(f"on the {form} of {name}: {reason}")
+                    skipped.setdefault(label, f"{label} was not run on the {form} of {name}: {reason}.")
         relied = [_relied_on(own) for own in found]
         orders[name], conclusions[name] = _conclude(found, relied, alpha)
         with silenced():
@@ -103,17 +108,15 @@ def battery(
             orders[name] = None
             conclusions[name] = "Unsettled: it looks explosive, and then it has no order of integration."
         elif trend == "c" and not demean and series.drifting():
-            orders[name], conclusions[name] = (
-                None,
+            orders[name] = None
+            conclusions[name] = (
                 "Unsettled: it trends in most units, which a test with only a constant takes for a unit root; use "
-                f"trend='ct'. Without: {conclusions[name]}",
+                f"trend='ct'. Without: {conclusions[name]}"
             )
         for label in (label for label in tests if any(label in own for own in found)):
-            cells = [
-                cell
-                for own in found
-                for cell in ((own[label].stat, own[label].pvalue) if label in own else (math.nan,) * 2)
-            ]
+            cells: list[float] = []
+            for own in found:
+                cells += [own[label].stat, own[label].pvalue] if label in own else [math.nan, math.nan]
             uses = [form for form, labels in zip(_FORMS, relied, strict=True) if label in labels]
             rows[name, label] = [_NULLS.get(label, "unit roots"), *cells, "both" if len(uses) == 2 else "".join(uses)]
     columns = ["null", "levels", "levels_p_value", "differences", "differences_p_value", "relied_on"]
@@ -122,16 +125,15 @@ def battery(
         for (name, form, label), result in results.items()
         if result.failed
     ]
-    cautions = list(dict.fromkeys(cautions))
-    for caution in cautions:
-        warn(caution)
+    treatment = f"Levels are tested with {TRENDS[trend]}, and differences with a constant."
+    if demean:
+        treatment += " Each period's mean was taken out, so the conclusions are about deviations from it."
     notes = [
-        *cautions,
-        f"Levels are tested with {TRENDS[trend]}, and differences with a constant."
-        + " Each period's mean was taken out, so the conclusions are about deviations from it." * bool(demean),
+        *warned(list(dict.fromkeys(cautions))),
+        treatment,
         "Hadri's null is the reverse of the others': a small p-value there points to unit roots.",
         "gniv and panic test each unit's own part, net of the common factors.",
-        *(f"{what} {reasons[0]}." for what, reasons in skipped.items()),
+        *skipped.values(),
     ]
     frame = pd.DataFrame(
         list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=["variable", "test"]), columns
@@ -145,7 +147,7 @@ def _are_dependent(results: Results) -> bool:
 
 def _relied_on(results: Results) -> list[str]:
     wanted = [label for label in (_IF_DEPENDENT if _are_dependent(results) else _IF_INDEPENDENT) if label in results]
-    return wanted or ["simes"] * ("simes" in results)
+    return wanted or [label for label in results if label == "simes"]
 
 
 def _conclude(found: list[dict[str, UnitRootResult]], relied: list[list[str]], alpha: float) -> tuple[int | None, str]:
@@ -162,23 +164,16 @@ def _conclude(found: list[dict[str, UnitRootResult]], relied: list[list[str]], a
     may_share_root = isinstance(factors, FactorUnitRootResult) and factors.n_common_trends > 0
     may_share_root |= "hadri" not in found[0] or found[0]["hadri"].pvalue <= alpha
     if in_levels > 0 and _are_dependent(found[0]) and may_share_root:
-        return (
-            None,
-            f"Unsettled: unit roots are rejected, but the units may share one, or only some may be stationary. {basis}",
-        )
+        doubt = "the units may share one, or only some may be stationary"
+        return None, f"Unsettled: unit roots are rejected, but {doubt}. {basis}"
     if in_levels > 0:
         return 0, f"Stationary, I(0), in at least some units. {basis}"
     if in_levels == 0:
         return None, f"Unsettled: the tests disagree on the levels. {basis}"
     if not relied[1]:
-        return (
-            None,
-            f"Unsettled: unit roots are not rejected in levels, and the differences could not be tested. {basis}",
-        )
+        doubt = "the differences could not be tested"
+        return None, f"Unsettled: unit roots are not rejected in levels, and {doubt}. {basis}"
     if in_differences > 0:
         return 1, f"A unit root, I(1): it is not rejected in levels, and the differences are stationary. {basis}"
-    return (
-        None,
-        "Unsettled: unit roots are rejected in neither levels nor differences, so the series are I(2) or too short "
-        f"to tell. {basis}",
-    )
+    doubt = "the series are I(2) or too short to tell"
+    return None, f"Unsettled: unit roots are rejected in neither levels nor differences, so {doubt}. {basis}"

@@ -8,14 +8,14 @@ import numpy as np
 
 from panelcraft.arrays import Floats, Integers
 from panelcraft.errors import InputError, check_choice, check_flag, counted
-from panelcraft.inference.resampling.series import DRAWS_PER_UNIT, Source
+from panelcraft.inference.resampling.series import BOOTSTRAPS, DRAWS_PER_UNIT, PValueSource
 from panelcraft.inference.tables import table
 from panelcraft.models.series.options import Drawing
 from panelcraft.models.unit_root.lags import Lags
-from panelcraft.models.unit_root.setup import SOME_STATIONARY, Setup, Verdict
+from panelcraft.models.unit_root.setup import Setup, UnitRootTest, Values, Verdict
 from panelcraft.results.unit_root import UnitRootResult
 
-SOURCES = ("simulated", "mackinnon1994", "bootstrap")
+SOURCES = ("simulated", "mackinnon1994", *BOOTSTRAPS)
 COMBINATIONS = ("P", "Pm", "Z", "L")
 
 
@@ -23,16 +23,18 @@ COMBINATIONS = ("P", "Pm", "Z", "L")
 class UnitPvalues:
     """From rows of the units' t-ratios to their p-values, as normal quantiles so that both tails keep their digits."""
 
-    laws: list[tuple[Integers, Floats]] | None  # None for MacKinnon's surfaces
+    laws: list[tuple[Integers, Values]] | None  # None for MacKinnon's surfaces
     trend: str
     clamps: bool = True
 
     @classmethod
-    def of(cls, setup: Setup, source: Source, trend: str, clamps: bool, **changes: Any) -> "UnitPvalues":
+    def of(cls, setup: Setup, source: PValueSource, trend: str, clamps: bool, fewest: int = 0) -> "UnitPvalues":
         check_flag("clamp", clamps)
-        if setup.options.get("reps") is not None and source.kind != "bootstrap":
+        if setup.options.get("reps") is not None and not source.is_bootstrap:
             raise InputError("the number of draws behind each unit's p-value is fixed; leave out reps=")
-        return cls(None if source.kind == "mackinnon1994" else setup.unit_laws(source, **changes), trend, clamps)
+        return cls(
+            None if source.kind == "mackinnon1994" else setup.unit_laws(source.run, fewest=fewest), trend, clamps
+        )
 
     def __call__(self, t: Floats) -> Floats:
         from scipy import special
@@ -40,13 +42,12 @@ class UnitPvalues:
         if self.laws is not None:
             pvalues = np.empty_like(t)
             for units, law in self.laws:
-                pvalues[:, units] = (np.searchsorted(law[:, 0], t[:, units], "right") + 0.5) / (len(law) + 1)
+                pvalues[:, units] = (np.searchsorted(law["stat"], t[:, units], "right") + 0.5) / (len(law["stat"]) + 1)
             return np.asarray(special.ndtri(pvalues))
         row = self._surface
         t = t.clip(row["tau_min"], row["tau_max"]) if self.clamps else t
-        small, large = (
-            np.polyval([row[name] for name in names], t) for names in (["s2", "s1", "s0"], ["l3", "l2", "l1", "l0"])
-        )
+        small = np.polyval([row["s2"], row["s1"], row["s0"]], t)
+        large = np.polyval([row["l3"], row["l2"], row["l1"], row["l0"]], t)
         return np.where(t <= row["tau_star"], small, large)
 
     @property
@@ -54,20 +55,29 @@ class UnitPvalues:
         return {name: values[0] for name, values in table("mackinnon1994_tau", det=self.trend).items()}
 
     def cautions(self, setup: Setup) -> list[str]:
-        if self.laws is not None or self.clamps:
+        if self.laws is not None:
             return []
-        t, row = setup.unit_stats, self._surface
-        outside = int(np.sum((t < row["tau_min"]) | (t > row["tau_max"])))
-        return [
-            f"The t-ratio is beyond the range of MacKinnon's polynomials in {counted(outside, 'unit')}. They turn back "
-            "there, which can reverse the verdict; leave out clamp=False."
-        ] * bool(outside)
+        cautions = []
+        outside = int(
+            np.sum((setup.unit_stats < self._surface["tau_min"]) | (setup.unit_stats > self._surface["tau_max"]))
+        )
+        if outside and not self.clamps:
+            cautions.append(
+                f"The t-ratio is beyond the range of MacKinnon's polynomials in {counted(outside, 'unit')}. They turn "
+                "back there, which can reverse the verdict; leave out clamp=False."
+            )
+        if setup.has_rule or setup.series.lengths.min() < 5 * len(setup.series):
+            cautions.append(
+                "Asymptotic unit p-values reject too often with this many units for the periods, or with a lag rule; "
+                "use p_source='simulated'."
+            )
+        return cautions
 
-    def wording(self, source: Source) -> str:
+    def wording(self, source: PValueSource) -> str:
         if self.laws is None:
             return "unit p-values from MacKinnon (1994)"
-        sizes = [len(law) for _, law in self.laws]
-        draws = f"{min(sizes):,}" + f" to {max(sizes):,}" * (min(sizes) < max(sizes))
+        sizes = [len(law["stat"]) for _, law in self.laws]
+        draws = f"{min(sizes):,} to {max(sizes):,}" if min(sizes) < max(sizes) else f"{sizes[0]:,}"
         return f"unit p-values simulated with {draws} draws, seed {source.run.seed}"
 
     def of_data(self, setup: Setup) -> Floats:
@@ -80,29 +90,24 @@ def combine_quantiles(z: Floats) -> Floats:
     """Rows of [P, Pm, Z, L*]."""
     from scipy import special
 
-    count, logs = z.shape[1], special.log_ndtr(z)
+    count = z.shape[1]
+    logs = special.log_ndtr(z)
     fisher = -2 * logs.sum(axis=1)
-    logit = math.sqrt(3 * (5 * count + 4) / (math.pi**2 * count * (5 * count + 2))) * (logs - special.log_ndtr(-z)).sum(
-        axis=1
-    )
-    return np.column_stack(
-        [fisher, (fisher - 2 * count) / (2 * math.sqrt(count)), z.sum(axis=1) / math.sqrt(count), logit]
-    )
+    logits = (logs - special.log_ndtr(-z)).sum(axis=1)
+    logit = math.sqrt(3 * (5 * count + 4) / (math.pi**2 * count * (5 * count + 2))) * logits
+    standardised = (fisher - 2 * count) / (2 * math.sqrt(count))
+    return np.column_stack([fisher, standardised, z.sum(axis=1) / math.sqrt(count), logit])
 
 
-def combined_verdict(setup: Setup, source: Source, pvalues: UnitPvalues, reported: str) -> Verdict:
+def combined_verdict(setup: Setup, source: PValueSource, pvalues: UnitPvalues, reported: str) -> Verdict:
     from scipy import special
 
     count = len(setup.series)
 
     def tails(stats: Floats) -> Floats:
+        p, pm, z, logit = stats
         return np.array(
-            [
-                special.chdtrc(2 * count, stats[0]),
-                special.ndtr(-stats[1]),
-                special.ndtr(stats[2]),
-                special.stdtr(5 * count + 4, stats[3]),
-            ]
+            [special.chdtrc(2 * count, p), special.ndtr(-pm), special.ndtr(z), special.stdtr(5 * count + 4, logit)]
         )
 
     law = {
@@ -111,12 +116,11 @@ def combined_verdict(setup: Setup, source: Source, pvalues: UnitPvalues, reporte
         "Z": "normal, lower tail",
         "L": f"t({5 * count + 4}), lower tail",
     }[reported]
-    wording = f"{law}; {pvalues.wording(source)}"
     return setup.judge(
         _panel_source(source),
-        lambda t: combine_quantiles(pvalues(t)),
+        lambda units: combine_quantiles(pvalues(units["stat"])),
         tails,
-        wording,
+        f"{law}; {pvalues.wording(source)}",
         by_unit=True,
         rejects_above=np.array([1.0, 1, 0, 0]),
     )
@@ -147,22 +151,20 @@ def fisher(
     """
     combine = "L" if combine == "L*" else combine
     check_choice("combine", combine, COMBINATIONS)
-    setup = Setup.of("fisher", "adf", variable, data, trend, lags, max_lags, options, dfcor=dfcor)
+    setup = Setup.of(UnitRootTest("fisher"), variable, data, trend, lags, max_lags, options, dfcor=dfcor)
     source = setup.source("simulated", SOURCES)
-    pvalues, count = UnitPvalues.of(setup, source, trend, clamp), len(setup.series)
+    pvalues = UnitPvalues.of(setup, source, trend, clamp)
     verdict = combined_verdict(setup, source, pvalues, combine)
     result = setup.result(
         f"Fisher-type ADF unit-root test ({combine})",
         verdict,
         COMBINATIONS,
-        SOME_STATIONARY,
         reported=COMBINATIONS.index(combine),
-        cautions=[*pvalues.cautions(setup), *asymptotic_cautions(setup, source)],
+        cautions=pvalues.cautions(setup),
         units={"p_value": pvalues.of_data(setup)},
     )
-    return (
-        result if source.kind == "bootstrap" else replace(result, df={"P": 2 * count, "L": 5 * count + 4}.get(combine))
-    )
+    df = {"P": 2 * len(setup.series), "L": 5 * len(setup.series) + 4}.get(combine)
+    return result if source.is_bootstrap else replace(result, df=df)
 
 
 def simes(
@@ -183,29 +185,26 @@ def simes(
     """
     from scipy import special
 
-    setup = Setup.of("simes", "adf", variable, data, trend, lags, max_lags, options, dfcor=dfcor)
+    setup = Setup.of(UnitRootTest("simes"), variable, data, trend, lags, max_lags, options, dfcor=dfcor)
     source = setup.source("simulated", SOURCES)
     count = len(setup.series)
     # One unit alone rejects at 1% only if its p-value, which is at least 0.5 / draws, can fall to 0.01 / N.
     pvalues = UnitPvalues.of(setup, source, trend, clamp, fewest=DRAWS_PER_UNIT * count)
 
-    def statistic(t: Floats) -> Floats:
-        return np.asarray(
-            np.min(np.sort(special.ndtr(pvalues(t))) * count / np.arange(1, count + 1), axis=1, keepdims=True)
-        )
+    def statistic(units: Values) -> Floats:
+        ranked = np.sort(special.ndtr(pvalues(units["stat"])))
+        return np.asarray(np.min(ranked * count / np.arange(1, count + 1), axis=1))
 
-    verdict = setup.judge(
-        _panel_source(source), statistic, np.asarray, f"Simes's inequality; {pvalues.wording(source)}", by_unit=True
-    )
+    wording = f"Simes's inequality; {pvalues.wording(source)}"
+    verdict = setup.judge(_panel_source(source), statistic, np.asarray, wording, by_unit=True)
     own = pvalues.of_data(setup)
     units = {"p_value": own, "adjusted_p_value": _hommel(own)}
     return setup.result(
         "Simes unit-root test",
         verdict,
         ["Simes"],
-        SOME_STATIONARY,
         assumes_independence=False,
-        cautions=[*pvalues.cautions(setup), *asymptotic_cautions(setup, source)],
+        cautions=pvalues.cautions(setup),
         units=units,
     )
 
@@ -240,16 +239,6 @@ def _simes_of_largest(ranked: Floats) -> Floats:
     return found
 
 
-def _panel_source(source: Source) -> Source:
+def _panel_source(source: PValueSource) -> PValueSource:
     """Here it is the units' p-values that are simulated, not their combination."""
-    return source if source.kind == "bootstrap" else replace(source, kind="table")
-
-
-def asymptotic_cautions(setup: Setup, source: Source) -> list[str]:
-    is_doubtful = source.kind == "mackinnon1994" and (
-        setup.has_rule or setup.series.lengths.min() < 5 * len(setup.series)
-    )
-    return [
-        "Asymptotic unit p-values reject too often with this many units for the periods, or with a lag rule; use "
-        "p_source='simulated'."
-    ] * bool(is_doubtful)
+    return source if source.is_bootstrap else replace(source, kind="table")

@@ -17,7 +17,8 @@ def lag_rule(
 ) -> tuple[str, Integers]:
     """The rule, and by unit the order or the largest that the rule may choose."""
     if lags is None or isinstance(lags, str):
-        rule = lags if lags is not None else "aic" if is_common else "bic"
+        default = "aic" if is_common else "bic"
+        rule = default if lags is None else lags
         check_choice("lags", rule, ("aic", "bic", "tstat"))
         if max_lags is None:
             return rule, np.minimum((4 * (series.lengths / 100) ** 0.25).astype(np.int64), feasible)

@@ -8,21 +8,24 @@ import numpy as np
 from panelcraft import _core
 from panelcraft.arrays import Floats
 from panelcraft.inference.resampling.run import Run
-from panelcraft.inference.resampling.series import Source, failures, gaussian_null
+from panelcraft.inference.resampling.series import PValueSource, by_name, failures, gaussian_null
 
 _BATCH = 50  # units in one draw
+Span = tuple[int, int]  # a unit's length and its first period
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """A statistic of the core."""
+class Plan:
+    """A statistic of the core with its options, as a key to the laws that have been simulated."""
 
-    test: str
+    statistic: str  # "adf" for the core's adf_test, and so on
+    is_stationary: bool  # under the null
+    demeans: bool
+    # The rest are the core's UnitRootOptions.
     trend: int
     rule: str
     lags: tuple[int, ...]  # by unit: the order, or the rule's largest
     dfcor: bool = True
-    demeans: bool = False
     is_robust: bool = False
     bandwidth: int = -1
     convention: str = "table"
@@ -31,31 +34,30 @@ class Recipe:
 
     @property
     def core(self) -> _core.SeriesTest:
-        return _core.unit_root_test(*vars(self).values())
+        own = {key: value for key, value in vars(self).items() if key not in ("statistic", "is_stationary", "demeans")}
+        test: _core.SeriesTest = getattr(_core, f"{self.statistic}_test")(
+            _core.UnitRootOptions(**own), demeans=self.demeans
+        )
+        return test
 
 
 @lru_cache(maxsize=64)
 def simulate(
-    recipe: Recipe,
-    lengths: tuple[int, ...],
-    firsts: tuple[int, ...],
-    variables: int,
-    width: int,
-    by_unit: bool,
-    run: Run,
+    plan: Plan, spans: tuple[Span, ...], variables: int, names: tuple[str, ...], by_unit: bool, run: Run
 ) -> Floats:
-    """Under Gaussian random walks, or white noise for Hadri's test. The array is shared: do not change it."""
-    null = gaussian_null(np.array(lengths), np.array(firsts), variables, cumulates=recipe.test != "hadri")
-    return Source("simulated", run).draws(recipe.core, null, width, by_unit)
+    """Under Gaussian random walks, or white noise for a stationary null. The array is shared: do not change it."""
+    lengths, firsts = np.array(spans).T
+    null = gaussian_null(lengths, firsts, variables, cumulates=not plan.is_stationary)
+    return PValueSource("simulated", run).draws(plan.core, null, names, by_unit)
 
 
 @lru_cache(maxsize=128)
-def unit_law(recipe: Recipe, length: int, columns: int, run: Run) -> Floats:
-    """Draws x `columns` of one unit's table, in order of the first. `recipe` has that unit's lags."""
-    batch = replace(recipe, lags=recipe.lags * _BATCH, demeans=False)
-    draws = simulate.__wrapped__(
-        batch, (length,) * _BATCH, (0,) * _BATCH, 1, columns * _BATCH, True, replace(run, reps=-(-run.reps // _BATCH))
-    )
+def unit_law(plan: Plan, length: int, names: tuple[str, ...], run: Run) -> dict[str, Floats]:
+    """Draws of one unit's columns, in order of its statistic. `plan` has that unit's lags."""
+    batch = replace(plan, lags=plan.lags * _BATCH, demeans=False)
+    batches = replace(run, reps=-(-run.reps // _BATCH))
+    draws = simulate.__wrapped__(batch, ((length, 0),) * _BATCH, 1, names, by_unit=True, run=batches)
     failures(draws)
-    rows = draws[~np.isnan(draws[:, 0])].reshape(-1, columns, _BATCH).transpose(0, 2, 1).reshape(-1, columns)
-    return np.asarray(rows[np.argsort(rows[:, 0])])
+    columns = by_name(names, draws)
+    order = np.argsort(columns["stat"], axis=None)
+    return {name: column.ravel()[order] for name, column in columns.items()}

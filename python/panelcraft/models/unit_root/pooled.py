@@ -7,27 +7,28 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from panelcraft.arrays import Floats, Integers
+from panelcraft.arrays import Floats
 from panelcraft.errors import InputError, check_choice, check_flag
 from panelcraft.inference.tables import table
 from panelcraft.models.series.options import Drawing
 from panelcraft.models.series.terms import core_bandwidth
 from panelcraft.models.unit_root.lags import Lags
-from panelcraft.models.unit_root.setup import ALL_STATIONARY, Setup, normal_cdf
+from panelcraft.models.unit_root.setup import ALL_STATIONARY, Setup, UnitRootTest, Values, normal_cdf
 from panelcraft.report.document import Fact
 from panelcraft.results.unit_root import UnitRootResult
 
 _WIDEST = 10  # bandwidth per period; the default itself passes the length of a very short series
 _NORMAL = "normal, lower tail"
-_LEVIN_LIN = {
-    "n": (0, 2, 0, 1),
-    "c": (3, 51 / 5, 3 / 2, 4 / 5),
-    "ct": (7.5, 2895 / 112, 15 / 4, 277 / 448),
-}  # b, V, a, w
+# By trend: b, V, a and w.
+_MOMENTS = {"n": (0, 2, 0, 1), "c": (3, 51 / 5, 3 / 2, 4 / 5), "ct": (7.5, 2895 / 112, 15 / 4, 277 / 448)}
 _UNEQUAL_VARIANCES = 1.25  # N times the sum of their squared shares, which is 1 if they are equal
-# By simulation, p lags move the null mean by about this times sqrt(N) p / T; by 1 times it in the other cases.
-_LAG_SHIFTS = {("llc", "c"): 2.0, ("llc", "ct"): 6.0}
+# By simulation, p lags move the null mean by about this times sqrt(N) p / T; by 1 times it in Breitung's test.
+_LLC_SHIFTS = {"n": 1.0, "c": 2.0, "ct": 6.0}
 _TOLERABLE_SHIFT = 0.6  # a 5% test then rejects 1% or 15%
+_LEVIN_LIN = UnitRootTest("levin_lin", "levin_lin", alternative=ALL_STATIONARY, needs_balance=True, has_lags=False)
+_HARRIS_TZAVALIS = replace(_LEVIN_LIN, name="harris_tzavalis")
+_LLC = UnitRootTest("llc", "llc", alternative=ALL_STATIONARY, needs_balance=True)
+_BREITUNG = UnitRootTest("breitung", "breitung", alternative=ALL_STATIONARY, needs_balance=True, shares_lags=True)
 
 
 def levin_lin(
@@ -43,19 +44,22 @@ def levin_lin(
 
     Its regression has no lags: `lags` is the order of the bootstrap's sieve.
     """
-    setup, sieve = _without_lags("levin_lin", variable, data, trend, lags, max_lags, options)
-    (b, v, a, w), count, rows = _LEVIN_LIN[trend], len(setup.series), len(setup.series.periods) - 1
+    setup = Setup.of(_LEVIN_LIN, variable, data, trend, lags, max_lags, options)
+    b, v, a, w = _MOMENTS[trend]
+    count = len(setup.series)
+    rows = len(setup.series.periods) - 1
 
-    def statistic(values: Floats) -> Floats:
-        return np.column_stack(
-            [(values[:, 1] + math.sqrt(a * count)) / math.sqrt(w), math.sqrt(count / v) * (rows * values[:, 0] + b)]
+    def statistics(values: Values) -> Floats:
+        z_t = (values["t"] + math.sqrt(a * count)) / math.sqrt(w)
+        return np.column_stack([z_t, math.sqrt(count / v) * (rows * values["slope"] + b)])
+
+    cautions = []
+    if count > rows and not setup.source("table").is_drawn:
+        cautions.append(
+            "These moments are for large T, and with more units than periods they reject too often; use "
+            "harris_tzavalis, or p_source='simulated'."
         )
-
-    short = [
-        "These moments are for large T, and with more units than periods they reject too often; use harris_tzavalis, "
-        "or p_source='simulated'."
-    ]
-    return _first_order("Levin-Lin unit-root test", setup, sieve, statistic, ["Z_t", "Z_rho"], short * (count > rows))
+    return _first_order("Levin-Lin unit-root test", setup, lags, statistics, ["Z_t", "Z_rho"], cautions)
 
 
 def harris_tzavalis(
@@ -68,7 +72,7 @@ def harris_tzavalis(
     **options: Unpack[Drawing],
 ) -> UnitRootResult:
     """Harris and Tzavalis (1999): `levin_lin`'s root, with moments that are exact for short series."""
-    setup, sieve = _without_lags("harris_tzavalis", variable, data, trend, lags, max_lags, options)
+    setup = Setup.of(_HARRIS_TZAVALIS, variable, data, trend, lags, max_lags, options)
     n = len(setup.series.periods) - 1
     bias, variance = {
         "n": (0, 2 / (n * (n - 1))),
@@ -76,47 +80,31 @@ def harris_tzavalis(
         "ct": (-7.5 / (n + 2), 15 * (193 * n**2 - 728 * n + 1147) / (112 * (n + 2) ** 3 * (n - 2))),
     }[trend]
     scale = math.sqrt(len(setup.series) / variance)
-    return _first_order(
-        "Harris-Tzavalis unit-root test", setup, sieve, lambda values: scale * (values[:, :1] - bias), ["Z"], []
-    )
-
-
-def _without_lags(
-    purpose: str, variable: str, data: Any, trend: str, lags: Lags, max_lags: int | None, options: Drawing
-) -> tuple[Setup, Setup]:
-    sieve = Setup.of(purpose, "adf", variable, data, trend, lags, max_lags, options, is_balanced=True)
-    if sieve.source("table").kind != "bootstrap" and lags is not None and any(sieve.recipe.lags):
-        raise InputError(
-            f"{purpose} has no lags, except in the bootstrap's sieve; use llc or breitung for serially correlated "
-            "errors"
-        )
-    return replace(
-        sieve, recipe=replace(sieve.recipe, test="levin_lin", rule="given", lags=(0,) * len(sieve.series))
-    ), sieve
+    name = "Harris-Tzavalis unit-root test"
+    return _first_order(name, setup, lags, lambda values: scale * (values["slope"] - bias), ["Z"], [])
 
 
 def _first_order(
-    name: str, setup: Setup, sieve: Setup, statistic: Callable[[Floats], Floats], labels: list[str], of_table: list[str]
+    name: str, setup: Setup, lags: Lags, statistics: Callable[[Values], Floats], labels: list[str], cautions: list[str]
 ) -> UnitRootResult:
-    source, variances = setup.source("table"), setup.outcome[1][:, 2]
-    orders: Integers | None = sieve.lags if source.kind == "bootstrap" else None
-    cautions = of_table * (source.kind == "table")
-    expected = 1 + 2 / (len(setup.series.periods) - 1 - setup.recipe.trend)
-    if orders is None and len(variances) * np.sum((variances / variances.sum()) ** 2) > _UNEQUAL_VARIANCES * expected:
-        cautions.append(
-            "The units' error variances differ, and this test assumes one; use llc or breitung, or bootstrap=."
-        )
-    verdict = setup.judge(source, statistic, normal_cdf, _NORMAL, orders=orders)
-    notes = ["It assumes errors without serial correlation."] * (orders is None)
-    return setup.result(
-        name,
-        verdict,
-        labels,
-        ALL_STATIONARY,
-        cautions=cautions,
-        notes=notes,
-        facts=[Fact("rho", "Pooled root", float(1 + setup.values[0]))],
-    )
+    source = setup.source("table")
+    notes = []
+    if not source.is_bootstrap:
+        if lags is not None and any(setup.sieve.lags):
+            raise InputError(
+                f"{setup.test.name} has no lags, except in the bootstrap's sieve; use llc or breitung for serially "
+                "correlated errors"
+            )
+        variances = setup.outcome.units["variance"]
+        expected = 1 + 2 / (len(setup.series.periods) - 1 - setup.plan.trend)
+        if len(variances) * np.sum((variances / variances.sum()) ** 2) > _UNEQUAL_VARIANCES * expected:
+            cautions.append(
+                "The units' error variances differ, and this test assumes one; use llc or breitung, or bootstrap=."
+            )
+        notes.append("It assumes errors without serial correlation.")
+    verdict = setup.judge(source, statistics, normal_cdf, _NORMAL)
+    facts = [Fact("rho", "Pooled root", 1 + setup.outcome.values["slope"])]
+    return setup.result(name, verdict, labels, cautions=cautions, notes=notes, facts=facts)
 
 
 def llc(
@@ -142,44 +130,27 @@ def llc(
         which take one more deterministic term out of them and so reject too often.
     """
     check_choice("convention", convention, ("table", "plm", "gretl"))
-    setup = Setup.of(
-        "llc",
-        "llc",
-        variable,
-        data,
-        trend,
-        lags,
-        max_lags,
-        options,
-        is_balanced=True,
-        dfcor=dfcor,
-        bandwidth=core_bandwidth(bandwidth),
-        convention=convention,
-    )
+    own = {"dfcor": dfcor, "bandwidth": core_bandwidth(bandwidth), "convention": convention}
+    setup = Setup.of(_LLC, variable, data, trend, lags, max_lags, options, **own)
     source = setup.source("simulated" if setup.has_rule and convention == "table" else "table")
     periods = len(setup.series.periods)
-    if setup.recipe.bandwidth > _WIDEST * periods:
+    if setup.plan.bandwidth > _WIDEST * periods:
         raise InputError(f"bandwidth={bandwidth:,} is far beyond the {periods:,} periods; use a smaller one")
 
-    def statistic(values: Floats) -> Floats:
-        mu, sigma = (_adjustment(trend, column, convention, periods, values[:, 2]) for column in ("mu", "sigma"))
-        return np.asarray((values[:, 0] - values[:, 1] * mu) / sigma)[:, None]
+    def statistic(values: Values) -> Floats:
+        mu = _adjustment(trend, "mu", convention, periods, values["usable_periods"])
+        sigma = _adjustment(trend, "sigma", convention, periods, values["usable_periods"])
+        return np.asarray((values["t"] - values["mean_factor"] * mu) / sigma)
 
-    cautions = _table_cautions(setup, source.kind)
+    cautions = [] if source.is_drawn else _table_cautions(setup, _LLC_SHIFTS[trend])
     if convention != "table" and trend != "n" and source.kind == "table":
         cautions = [
             f"convention={convention!r} does not fit the published moments, and rejects a true null far too often; it "
             "is for replication."
         ]
     verdict = setup.judge(source, statistic, normal_cdf, _NORMAL)
-    return setup.result(
-        "Levin-Lin-Chu unit-root test",
-        verdict,
-        ["t*"],
-        ALL_STATIONARY,
-        cautions=cautions,
-        facts=[Fact("bandwidth", "Bandwidth", int(setup.values[3]))],
-    )
+    facts = [Fact("bandwidth", "Bandwidth", int(setup.outcome.values["bandwidth"]))]
+    return setup.result("Levin-Lin-Chu unit-root test", verdict, ["t*"], cautions=cautions, facts=facts)
 
 
 def _adjustment(trend: str, column: str, convention: str, periods: int, usable: Floats) -> Floats:
@@ -211,34 +182,22 @@ def breitung(
         Breitung and Das's (2005) form, which allows correlation between the units' shocks.
     """
     check_flag("robust", robust)
-    setup = Setup.of(
-        "breitung",
-        "breitung",
-        variable,
-        data,
-        trend,
-        lags,
-        max_lags,
-        options,
-        is_balanced=True,
-        is_common=True,
-        is_robust=robust,
-    )
+    setup = Setup.of(_BREITUNG, variable, data, trend, lags, max_lags, options, is_robust=robust)
     source = setup.source("simulated" if setup.has_rule else "table")
-    verdict = setup.judge(source, np.asarray, normal_cdf, _NORMAL)
-    cautions = _table_cautions(setup, source.kind) if setup.lags.any() else []
+    verdict = setup.judge(source, lambda values: values["lambda"], normal_cdf, _NORMAL)
+    cautions = _table_cautions(setup, 1.0) if setup.lags.any() and not source.is_drawn else []
     name = "Breitung-Das robust unit-root test" if robust else "Breitung unit-root test"
-    return setup.result(name, verdict, ["lambda"], ALL_STATIONARY, assumes_independence=not robust, cautions=cautions)
+    return setup.result(name, verdict, ["lambda"], assumes_independence=not robust, cautions=cautions)
 
 
-def _table_cautions(setup: Setup, kind: str) -> list[str]:
+def _table_cautions(setup: Setup, lag_shift: float) -> list[str]:
     count, periods = len(setup.series), len(setup.series.periods)
-    shift = _LAG_SHIFTS.get((setup.purpose, setup.trend), 1.0) * math.sqrt(count) * setup.lags.mean() / periods
+    shift = lag_shift * math.sqrt(count) * setup.lags.mean() / periods
     causes = {
         "a lag rule": setup.has_rule,
         "under 25 periods": periods < 25,
         "more units than periods": count > periods,
         "this many lags for the units and periods": shift > _TOLERABLE_SHIFT,
     }
-    found = [cause for cause, holds in causes.items() if holds and kind == "table"]
+    found = [cause for cause, holds in causes.items() if holds]
     return [f"The normal p-value is unreliable with {cause}; use p_source='simulated'." for cause in found[:1]]
