@@ -9,7 +9,7 @@ import numpy as np
 from panelcraft import _core
 from panelcraft.arrays import Codes, Floats
 from panelcraft.data.groups import Groups
-from panelcraft.data.protocols import AnyColumns
+from panelcraft.data.protocols import AnyColumns, RowVector
 
 
 @dataclass(frozen=True)
@@ -100,8 +100,9 @@ class Columns(AnyColumns):
         return _core.triangular_factor(self.core, weights)
 
 
-def each_column(matrix: Floats) -> tuple[Floats, ...]:
-    """Rows in partitions have no transpose to iterate over."""
+def each_column(matrix: RowVector) -> tuple[Floats, ...]:
+    if isinstance(matrix, np.ndarray):
+        return tuple(matrix.T)
     return tuple(matrix[:, j] for j in range(matrix.shape[1]))
 
 

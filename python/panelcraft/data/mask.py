@@ -39,14 +39,16 @@ class RowMask:
 
     def drop_missing(self, inputs: Sequence[tuple[str, Floats | Groups]]) -> None:
         """Drop the rows that lack any input, and refuse infinities in the rest."""
-        numeric = {name: values for name, values in inputs if not isinstance(values, Groups)}
+        numeric = {name: values for name, values in inputs if isinstance(values, np.ndarray)}
         squares = dict(
             zip(numeric, _core.sums_of_squares(Columns(tuple(numeric.values()), self._rows).core), strict=True)
         )
         suspects = [name for name, value in squares.items() if not _SMALLEST_SQUARES <= value <= _LARGEST_SQUARES]
         masks = [(name, np.isnan(numeric[name])) for name in suspects]
         masks += [
-            (name, values.codes < 0) for name, values in inputs if isinstance(values, Groups) and values.has_missing
+            (name, values.codes < 0)
+            for name, values in inputs
+            if not isinstance(values, np.ndarray) and values.has_missing
         ]
         if incomplete := {name: mask for name, mask in masks if mask.any()}:
             worst = sorted(incomplete, key=lambda name: -incomplete[name].sum())

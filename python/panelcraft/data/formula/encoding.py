@@ -14,7 +14,6 @@ from panelcraft.arrays import Codes, Floats
 from panelcraft.data.formula.contrasts import Block, blocks_of
 from panelcraft.data.formula.evaluate import Evaluator
 from panelcraft.data.formula.tree import Node, Term
-from panelcraft.data.groups import Groups
 from panelcraft.data.limits import MAX_COLUMNS, MAX_CROSSED_CATEGORIES
 from panelcraft.errors import InputError, listing
 
@@ -51,7 +50,7 @@ def sample_levels(factors: Sequence[Node], evaluator: Evaluator, rows: Codes | N
 
 def present_levels(factors: Sequence[Node], evaluator: Evaluator, rows: Codes | None) -> Levels:
     values = {factor: evaluator.value(factor) for factor in factors}
-    return {factor: groups.take(rows).labels for factor, groups in values.items() if isinstance(groups, Groups)}
+    return {factor: own.take(rows).labels for factor, own in values.items() if not isinstance(own, np.ndarray)}
 
 
 def with_baselines(present: Levels, evaluator: Evaluator) -> Levels:

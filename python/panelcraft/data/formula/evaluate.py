@@ -88,7 +88,7 @@ class Evaluator:
 
     def numbers(self, node: Node) -> Floats:
         values = self.value(node)
-        if isinstance(values, Groups):
+        if not isinstance(values, np.ndarray):
             raise InputError(
                 f"{node.label!r} must be numeric here, but it holds the categories {listing(values.labels, 3)}; "
                 "convert it to numbers"
