@@ -66,7 +66,8 @@ def entry_points():
 
 @cache
 def recorded():
-    calls, makers = [], {}
+    calls = []
+    makers = {}
 
     def traced(value):
         if isinstance(value, list | tuple):
@@ -131,13 +132,15 @@ def _small_fits():
 
 
 def _calls_that_those_lack():
-    rng, rows = np.random.default_rng(0), 24
+    rng = np.random.default_rng(0)
+    rows = 24
     a, b = (_core.Grouping((np.arange(rows) % levels).astype(np.int32), levels) for levels in (5, 3))
-    x, weights = _core.Columns(list(rng.standard_normal((2, rows))), rows, None), np.ones(rows)
+    x = _core.ColumnViews(list(rng.standard_normal((2, rows))), rows, None)
+    weights = np.ones(rows)
     _core.level_components(a, b), _core.is_nested(a, b), _core.singleton_rows([a, b], weights)
     _core.order_by_time(a, np.arange(rows, dtype=np.int64))
     _core.fit_lasso(
-        _core.LassoData(x, x, x, _core.Columns([], rows, None), True, np.ones(2), False, False, 0),
+        _core.LassoData(x, x, x, _core.ColumnViews([], rows, None), True, np.ones(2), False, False, 0),
         _core.LassoRule("cv", 0.0, 2, 1e-8, 100),
         b,
         a,
@@ -199,7 +202,8 @@ def examples(name):
 @cache
 def _stand_ins(kind):
     """Sound objects of one class, made for other calls."""
-    seen, found = Counter(), []
+    seen = Counter()
+    found = []
     for call in recorded():
         if type(call.result) is kind:
             seen[_form(call)] += 1
@@ -215,8 +219,9 @@ def damages(value, place="", depth=2):
                 yield where, how, value.changed(**{name: damaged})
         if place:
             yield from ((place, "another", other) for other in _stand_ins(type(value.result)))
-        if place and value.name == "Columns":
-            rows, selection = value.arguments["rows"], value.arguments["selection"]
+        if place and value.name == "ColumnViews":
+            rows = value.arguments["rows"]
+            selection = value.arguments["selection"]
             fewer = (np.arange(rows, dtype=np.int32) if selection is None else selection)[:-1]
             yield place, "shorter", value.changed(selection=fewer)
         if place and value.name == "Grouping":

@@ -1,5 +1,7 @@
 """Simulated panels of time series, and textbook evaluations of their regressions."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 
@@ -52,6 +54,15 @@ def regress(x, y):
 
 def adf(y, lags, trend, skip=None):
     """With the level first and the last lag last. `skip` drops rows as that many lags would."""
-    skip, changes = lags if skip is None else skip, np.diff(y)
+    skip = lags if skip is None else skip
+    changes = np.diff(y)
     lagged = [changes[skip - j : len(changes) - j] for j in range(1, lags + 1)]
     return regress(np.column_stack([y[skip:-1], deterministic(len(changes) - skip, trend), *lagged]), changes[skip:])
+
+
+def closed_test(pvalues):
+    """For each unit, the largest Simes p-value of any set that holds it."""
+    units = range(len(pvalues))
+    subsets = [list(subset) for size in units for subset in itertools.combinations(units, size + 1)]
+    simes = [np.min(np.sort(pvalues[own]) * len(own) / np.arange(1, len(own) + 1)) for own in subsets]
+    return [max(p for p, own in zip(simes, subsets, strict=True) if unit in own) for unit in units]

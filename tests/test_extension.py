@@ -21,7 +21,7 @@ STUB = ast.parse((Path(pc.__file__).parent / "_core.pyi").read_text()).body
 
 # These kinds of damage must be refused, except in the arguments listed, whose size or value nothing else fixes.
 FREE_ROWS = {
-    *("Columns selection", "Grouping codes", "DynamicMoments.scores units", "DynamicMoments.triangle units"),
+    *("ColumnViews selection", "Grouping codes", "DynamicMoments.scores units", "DynamicMoments.triangle units"),
     *("SummaryFit contrasts", "factorize keys", "factorize_text content", "factorize_text offsets"),
     *("joined_text objects", "independent_columns r", "invert_each matrices", "lasso_path penalties"),
     *("retriangulate x", "smooth targets", "level_counts groups"),
@@ -104,7 +104,7 @@ def test_codes_out_of_range(code):
     with pytest.raises(ValueError, match="outside"):
         _core.Grouping(codes, 3)
     with pytest.raises(ValueError, match="outside"):
-        _core.Columns([np.zeros(3)], 3, codes)
+        _core.ColumnViews([np.zeros(3)], 3, codes)
 
 
 @pytest.mark.parametrize("count", [0, -1, 2**62])
@@ -140,7 +140,7 @@ def test_canonical_correlations_of_a_broken_triangle_are_all_nan():
 def test_misaligned_arrays_are_read_correctly():
     values = np.frombuffer(b"\0" + np.arange(1.0, 41).tobytes(), offset=1)
     assert not values.flags.aligned
-    product = _core.multiply(_core.Columns([values], 40, None), np.ones((1, 1)), values)
+    product = _core.multiply(_core.ColumnViews([values], 40, None), np.ones((1, 1)), values)
     assert product[:, 0].tolist() == [float(n * n) for n in range(1, 41)]
 
 
@@ -148,7 +148,7 @@ def test_misaligned_arrays_are_read_correctly():
 def test_an_argument_too_large_to_copy():
     endless = np.broadcast_to(1.0, 2**57)
     with pytest.raises(MemoryError):
-        _core.triangular_factor(_core.Columns([], 0, None), endless)
+        _core.triangular_factor(_core.ColumnViews([], 0, None), endless)
     with pytest.raises(MemoryError):
         _core.retriangulate(endless)
 

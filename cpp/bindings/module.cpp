@@ -40,7 +40,7 @@ PYBIND11_MODULE(_core, module) {
 
   py::class_<OwnedGrouping>(module, "Grouping")
       .def(py::init<Contiguous<Code>, Index>(), "codes"_a, "levels"_a);
-  py::class_<OwnedColumns>(module, "Columns")
+  py::class_<OwnedColumns>(module, "ColumnViews")
       .def(py::init<std::vector<py::array_t<double>>, Index, std::optional<Contiguous<Code>>>(), "arrays"_a,
            "rows"_a, "selection"_a);
 

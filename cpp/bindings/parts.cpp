@@ -86,7 +86,6 @@ SparseMatrix lower_from(const Lower& lower, Index size) {
 py::dict solve_parts(Index rows, const std::vector<Index>& levels, const Vector& norms,
                      const RowMatrix& right, const Vector& squares, const py::function& multiply,
                      const py::function& form, const py::function& components, int max_iterations) {
-  using namespace py::literals;
   const Index size = norms.size();
   require(size > 0 && right.rows() == size && right.cols() == table_width(squares.size()),
           "the right side has the wrong shape");

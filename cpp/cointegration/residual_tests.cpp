@@ -30,7 +30,8 @@ void load_pooled_adf(const Matrix& e, Index lags, bool level_is_last, Sweep& swe
   const auto set = [&](Index column, const MatrixView& block) {
     Eigen::Map<Matrix>(sweep.data(column), n, e.cols()) = block;
   };
-  set(level_is_last ? lags : 0, e.middleRows(lags, n)), set(lags + 1, changes.bottomRows(n));
+  set(level_is_last ? lags : 0, e.middleRows(lags, n));
+  set(lags + 1, changes.bottomRows(n));
   for (Index j = 1; j <= lags; ++j) set(j - level_is_last, changes.middleRows(lags - j, n));
   sweep.run(lags + 1);
 }
@@ -60,7 +61,8 @@ double variance_ratio(const SeriesPanel& panel, const EquationOptions& options) 
   for (Index i = 0; i < panel.units(); ++i) {
     const Matrix w = panel.unit(i).bottomRows(n) - panel.unit(i).topRows(n) * roots.asDiagonal();
     const LongRun own(options.follows_stata ? centred(w) : w, bandwidth_or_default(options.bandwidth, n + 1));
-    short_run += own.short_run, long_run += own.two_sided();
+    short_run += own.short_run;
+    long_run += own.two_sided();
   }
   return conditional_variance(short_run) / conditional_variance(long_run);
 }
@@ -131,7 +133,8 @@ Outcome pedroni(const SeriesPanel& panel, const EquationOptions& options) {
     double a_star = adf.vv(), b_star = adf.ev(), variance = adf.variance(true);
     if (options.follows_stata && !std::isnan(variance)) {
       const auto level = e.segment(adf.lags, adf.rows);
-      a_star = level.squaredNorm(), b_star = level.dot(changes.tail(adf.rows));
+      a_star = level.squaredNorm();
+      b_star = level.dot(changes.tail(adf.rows));
       variance = detrended(sweep[adf.columns], 1).squaredNorm() / double(adf.rows);
     }
     if (std::isnan(weight)) return;

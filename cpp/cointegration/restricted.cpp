@@ -82,7 +82,9 @@ PanelVecm::PanelVecm(const SeriesPanel& panel, VecmShape shape, Index max_rounds
     basis.middleCols(i * size_, size_) = q.leftCols(size_);
     changes.middleCols(i * k_, k_) = product(q, r.bottomRightCorner(size_ + k_, k_));
   }
-  bases_ = cross(basis, basis), mixed_ = cross(basis, changes), changes_ = cross(changes, changes);
+  bases_ = cross(basis, basis);
+  mixed_ = cross(basis, changes);
+  changes_ = cross(changes, changes);
 }
 
 PanelVecm::Step PanelVecm::loadings_step(const std::vector<Matrix>& relations) const {
@@ -228,7 +230,10 @@ PanelVecmFit PanelVecm::fit(Index rank, Index extra_starts) const {
   for (Index start = 0; start < extra_starts && rank > 0; ++start) {
     RandomStream random(0, std::uint64_t(start));
     std::vector<Matrix> moved = own;
-    for (Index i = 0; i < units_; ++i) random.normals(moved[i].data(), moved[i].size()), moved[i] += own[i];
+    for (Index i = 0; i < units_; ++i) {
+      random.normals(moved[i].data(), moved[i].size());
+      moved[i] += own[i];
+    }
     if (PanelVecmFit other = climb(std::move(moved), Ties::none, equal); is_better(other, best))
       best = std::move(other);
   }

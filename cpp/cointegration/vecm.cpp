@@ -30,7 +30,8 @@ void VecmShape::load(const MatrixView& unit, Sweep& sweep) const {
   for (Index v = 0; v < k; ++v) {
     const auto level = [&](Index lag) { return unit.col(v).segment(order - lag, n); };
     for (Index j = 1; j < order; ++j) sweep[unrestricted() + (j - 1) * k + v] = level(j) - level(j + 1);
-    sweep[first + restricted() + v] = level(1), sweep[first + long_run(k) + v] = level(0) - level(1);
+    sweep[first + restricted() + v] = level(1);
+    sweep[first + long_run(k) + v] = level(0) - level(1);
   }
 }
 
@@ -47,8 +48,10 @@ ReducedRank::ReducedRank(const Matrix& triangle, Index width, Index k, Sweep& sw
   sweep.run(k);
   Matrix overlap(k, width);  // Q0'Q1
   at_rank_zero = 0;
-  for (Index v = 0; v < k; ++v)
-    overlap.row(v) = sweep[v].head(width) / sweep.r(v, v), at_rank_zero += 2 * std::log(sweep.r(v, v));
+  for (Index v = 0; v < k; ++v) {
+    overlap.row(v) = sweep[v].head(width) / sweep.r(v, v);
+    at_rank_zero += 2 * std::log(sweep.r(v, v));
+  }
   const Spectrum spectrum = symmetric_spectrum(cross(overlap, overlap));
   const Index count = std::min(k, width);
   eigenvalues = spectrum.values.head(count).cwiseMax(0);
@@ -67,7 +70,7 @@ Matrix coefficients_given(const Matrix& triangle, const Matrix& beta, Index k, S
   sweep.run(count);
   Matrix found(count, k), coefficients(first + width, k);
   for (Index v = 0; v < k; ++v) sweep.solve(count, count + v, found.col(v).data());
-  coefficients.topRows(first) = found.topRows(first),
+  coefficients.topRows(first) = found.topRows(first);
   coefficients.bottomRows(width) = product(beta, found.bottomRows(rank));
   return coefficients;
 }

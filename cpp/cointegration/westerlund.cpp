@@ -75,8 +75,9 @@ Outcome westerlund(const SeriesPanel& panel, const EquationOptions& options) {
   });
   double weighted = 0, squares = 0, variances = 0;
   for (const Adjustment& fit : fits) {
-    weighted += fit.level_squares * fit.speed / fit.long_run, squares += fit.level_squares,
-        variances += fit.variance / (fit.long_run * fit.long_run);
+    weighted += fit.level_squares * fit.speed / fit.long_run;
+    squares += fit.level_squares;
+    variances += fit.variance / (fit.long_run * fit.long_run);
   }
   const double count = double(panel.units()), speed = weighted / squares;
   return {{{"Gt", units.col(0).mean()},
@@ -103,7 +104,8 @@ WesterlundNull::WesterlundNull(const SeriesPanel& panel, Index trend, const std:
     const Index count = sweep.columns() - 1;
     Vector b(count);
     sweep.solve(count, count, b.data());
-    unit.own_lags = b.segment(constant, lags[i]), unit.on_changes = b.tail(count - constant - lags[i]);
+    unit.own_lags = b.segment(constant, lags[i]);
+    unit.on_changes = b.tail(count - constant - lags[i]);
     const LeadLagDesign common(values, {}, largest_);
     unit.shocks.resize(dates_.count, values.cols());
     unit.shocks.col(0) = detrended(sweep[count].segment(largest_.lags - lags[i], dates_.count), 1);

@@ -22,7 +22,9 @@ Vector lag_scores(Kind kind, const Series& y, Index trend, Index most, bool dfco
   const Index n = y.size() - most - 1, last = trend + 1 + most;
   require(n > last, "a series is too short for its lags");
   sweep.reset(n, last + 1);
-  set_deterministic(sweep, trend), set_level(sweep, trend, y), set_change(sweep, last, y, 0);
+  set_deterministic(sweep, trend);
+  set_level(sweep, trend, y);
+  set_change(sweep, last, y, 0);
   for (Index j = 1; j <= most; ++j) set_change(sweep, trend + j, y, j);
   sweep.run(last);
   Vector scores(most + 1);
@@ -52,7 +54,9 @@ Adf fit_adf(const Series& y, Index trend, Index lags, Sweep& sweep, const Vector
               level = columns - 1;
   require(lags >= 0 && n > columns, "a series is too short for its lags");
   sweep.reset(n, columns + 1);
-  set_deterministic(sweep, trend), set_level(sweep, level, y), set_change(sweep, columns, y, 0);
+  set_deterministic(sweep, trend);
+  set_level(sweep, level, y);
+  set_change(sweep, columns, y, 0);
   for (Index j = 1; j <= lags; ++j) set_change(sweep, trend + j - 1, y, j);
   if (average) set_level(sweep, level - 1, *average);
   for (Index j = 0; j <= lags && average; ++j) set_change(sweep, trend + lags + j, *average, j);

@@ -109,7 +109,10 @@ Outcome after_factors(const SeriesPanel& panel, UnitRootOptions options, Index t
 double mq_statistic(const Matrix& y, Index bandwidth, Sweep& sweep) {
   const Index n = y.rows() - 1, h = y.cols();
   sweep.reset(n, 2 * h);
-  for (Index j = 0; j < h; ++j) sweep[j] = y.col(j).head(n), sweep[h + j] = y.col(j).tail(n);
+  for (Index j = 0; j < h; ++j) {
+    sweep[j] = y.col(j).head(n);
+    sweep[h + j] = y.col(j).tail(n);
+  }
   sweep.run(h);
   if (sweep.rank() < h) return kNaN;
   Matrix errors(n, h);
@@ -153,7 +156,8 @@ Outcome chang_after_whitening(const SeriesPanel& panel, const UnitRootOptions& o
     for (Index j = 0; j <= lags[i]; ++j) sweep[count - j] = dy.segment(changes - n - j, n);
     sweep.run(count);
     const double length = units(i, 0) = sweep.vanishes(count) ? kNaN : std::sqrt(sweep.squares(count));
-    errors.col(i) = sweep[count] / length, scaled.col(i) /= length;
+    errors.col(i) = sweep[count] / length;
+    scaled.col(i) /= length;
   });
   const Spectrum spectrum = symmetric_spectrum(cross(errors, errors));
   if (!(spectrum.values[panel.units() - 1] > 1e-10)) return {{{"s_n", kNaN}}, {{"stat", "lags"}, units}};

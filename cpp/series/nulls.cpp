@@ -16,7 +16,8 @@ Vector yule_walker(const Vector& x, Index order) {
     const double partial =
         (moments[p + 1] - coefficients.head(p).dot(moments.segment(1, p).reverse())) / variance;
     coefficients.head(p) -= partial * Vector(coefficients.head(p).reverse());
-    coefficients[p] = partial, variance *= 1 - partial * partial;
+    coefficients[p] = partial;
+    variance *= 1 - partial * partial;
   }
   return coefficients;
 }
@@ -31,7 +32,7 @@ std::vector<Index> plus(std::vector<Index> values, Index more) {
 CommonDates::CommonDates(const SeriesPanel& panel, const std::vector<Index>& lost, Index lost_at_end) {
   Index end = panel.periods();
   for (Index i = 0; i < panel.units(); ++i) {
-    first = std::max(first, panel.firsts[i] + lost.at(i)),
+    first = std::max(first, panel.firsts[i] + lost.at(i));
     end = std::min(end, panel.firsts[i] + panel.length(i) - lost_at_end);
   }
   count = std::max<Index>(end - first, 0);

@@ -42,7 +42,10 @@ Matrix SeriesPanel::period_means() const {
   }
   Vector counts = Vector::Zero(means.rows());
   for (Index i = 0; i < units(); ++i) {
-    if (firsts[i] == 0) means.row(0) += unit(i).row(0), ++counts[0];
+    if (firsts[i] == 0) {
+      means.row(0) += unit(i).row(0);
+      ++counts[0];
+    }
     means.middleRows(firsts[i] + 1, length(i) - 1) += column_differences(unit(i));
     counts.segment(firsts[i] + 1, length(i) - 1).array() += 1;
   }

@@ -16,7 +16,8 @@ std::vector<Adf> fit_units(const SeriesPanel& panel, const UnitRootOptions& opti
     const Series y = panel.series(i);
     fits[i] =
         fit_adf(y, options.trend, options.rule.choose(y, i, options.trend, options.dfcor, sweep), sweep);
-    units(i, 0) = fits[i].t(options.dfcor), units(i, 1) = double(fits[i].lags);
+    units(i, 0) = fits[i].t(options.dfcor);
+    units(i, 1) = double(fits[i].lags);
   });
   return fits;
 }
@@ -26,7 +27,9 @@ struct Pooled {
   double ev = 0, vv = 0, ee = 0;
 
   void add(const Adf& fit, double weight) {
-    ev += weight * fit.ev(), vv += weight * fit.vv(), ee += weight * fit.ee();
+    ev += weight * fit.ev();
+    vv += weight * fit.vv();
+    ee += weight * fit.ee();
   }
   double slope() const { return ev / vv; }
   double rss() const { return ee - ev * slope(); }
@@ -48,17 +51,20 @@ bool breitung_pair(const Series& y, Index trend, Index lags, Sweep& sweep, Eigen
                    Eigen::Ref<Vector> x) {
   const Vector changes = differences(y);
   const Index count = load_lags(sweep, changes, lags, trend == 2, 2), n = sweep.rows();
-  sweep[count] = changes.tail(n), sweep[count + 1] = y.segment(lags, n).array() - (trend ? y[lags] : 0);
+  sweep[count] = changes.tail(n);
+  sweep[count + 1] = y.segment(lags, n).array() - (trend ? y[lags] : 0);
   sweep.run(count);
   const Vector u = sweep[count] / std::sqrt(sweep.squares(count) / double(n - 1));
   if (trend < 2) {
-    e = u, x = sweep[count + 1] / std::sqrt(sweep.squares(count) / double(n - 1));
+    e = u;
+    x = sweep[count + 1] / std::sqrt(sweep.squares(count) / double(n - 1));
   } else {
     const double total = u.sum();
     double before = 0;
     for (Index j = 0; j + 1 < n; before += u[j++]) {
       const double later = double(n - 1 - j);
-      e[j] = std::sqrt(later / (later + 1)) * (u[j] - (total - before - u[j]) / later), x[j] = before;
+      e[j] = std::sqrt(later / (later + 1)) * (u[j] - (total - before - u[j]) / later);
+      x[j] = before;
     }
   }
   return !sweep.vanishes(count);
@@ -73,14 +79,16 @@ double nonlinear_iv(const Series& y, Index trend, Index lags, Sweep& sweep) {
   double sum = 0, moment = 0;
   for (Index t = 0; t < lags + n; ++t) {
     const double level = y[t] - (trend ? y[0] : 0), s = double(t + 1);
-    sum += level, moment += s * level;
+    sum += level;
+    moment += s * level;
     if (t < lags) continue;
     x[t - lags] = level;
     if (trend == 1) x[t - lags] -= sum / s;
     if (trend == 2) x[t - lags] += (2 * sum - 6 * moment / (s + 1)) / s;
   }
   const double c = 3 / std::sqrt(double(n) * changes.squaredNorm() / double(changes.size()));
-  w = changes.tail(n), f = x.array() * (c * (x.cwiseAbs().minCoeff() - x.array().abs())).exp();
+  w = changes.tail(n);
+  f = x.array() * (c * (x.cwiseAbs().minCoeff() - x.array().abs())).exp();
   sweep.run(count);
   const double fx = sweep.dot(count + 1, count + 2), slope = sweep.dot(count, count + 2) / fx,
                rss = (w - slope * x).squaredNorm();
@@ -101,8 +109,10 @@ Outcome levin_lin(const SeriesPanel& panel, const UnitRootOptions& options) {
   Matrix units(panel.units(), 3);
   Pooled pooled;
   Index i = 0;
-  for (const Adf& fit : fit_units(panel, options, units))
-    pooled.add(fit, 1), units(i++, 2) = fit.variance(true);
+  for (const Adf& fit : fit_units(panel, options, units)) {
+    pooled.add(fit, 1);
+    units(i++, 2) = fit.variance(true);
+  }
   const double variance = pooled.rss() / double(panel.values.rows() - panel.units());
   return {{{"slope", pooled.slope()}, {"t", pooled.slope() * std::sqrt(pooled.vv / variance)}},
           {{"stat", "lags", "variance"}, units}};
@@ -160,7 +170,10 @@ Outcome hadri(const SeriesPanel& panel, const UnitRootOptions& options) {
     const Vector e = detrended(panel.series(i), options.trend);
     const double periods = double(e.size());
     double sum = 0, squares = 0;
-    for (const double value : e) sum += value, squares += sum * sum;
+    for (const double value : e) {
+      sum += value;
+      squares += sum * sum;
+    }
     double variance = long_run_variance(e, options.bandwidth) *
                       (options.dfcor ? periods / (periods - double(options.trend)) : 1);
     if (!(e.norm() > 1e-10 * panel.series(i).norm())) variance = kNaN;

@@ -15,10 +15,8 @@ from support import close
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelcraft.PanelcraftWarning")
 tests = pc.cointegration
-EQUATIONS, SYSTEMS = (
-    ["kao", "pedroni", "westerlund"],
-    ["johansen", "groen_kleibergen", "larsson_lyhagen", "unrestricted_pvecm"],
-)
+EQUATIONS = ["kao", "pedroni", "westerlund"]
+SYSTEMS = ["johansen", "groen_kleibergen", "larsson_lyhagen", "unrestricted_pvecm"]
 
 
 def related(units=3, periods=80, root=0.5, slopes=1.0, seed=0):
@@ -36,17 +34,23 @@ def series_of(columns):
 
 
 @pytest.mark.parametrize("name", EQUATIONS + SYSTEMS)
-def test_invariances(name):
-    columns, options = related(), {"bootstrap": 19} | ({"rank": 1} if name in SYSTEMS[1:3] else {})
+def test_scale_order_labels_and_levels_change_nothing(name):
+    columns = related()
+    options = {"bootstrap": 19} | ({"rank": 1} if name in SYSTEMS[1:3] else {})
     base = run(name, columns, **options)
     frame = long_form(y=1e6 * (columns["y"] + [5, -40, 100]), x=1e-6 * (columns["x"] + 7)).sample(
         frac=1, random_state=0
     )
     other = getattr(tests, name)("y ~ x", panel(frame.assign(unit="u" + frame.unit.astype(str))), **options)
-    close(other.stats, base.stats, 1e-6, 1e-6)
+    close(other.stats, base.stats, rtol=1e-6, atol=1e-6)
     close(other.pvalues, base.pvalues)
-    assert pickle.loads(pickle.dumps(base)).summary() == base.summary()
-    assert json.loads(base.summary().to_json())["stat"] == base.stat
+
+
+@pytest.mark.parametrize("name", EQUATIONS + SYSTEMS)
+def test_a_result_survives_pickling_and_json(name):
+    result = run(name, related(), bootstrap=19)
+    assert pickle.loads(pickle.dumps(result)).summary() == result.summary()
+    assert json.loads(result.summary().to_json())["stat"] == result.stat
 
 
 @pytest.mark.parametrize("name", EQUATIONS + SYSTEMS)
@@ -61,20 +65,32 @@ def test_each_test_tells_cointegration_from_none(name, options):
     assert run(name, related(root=1), **options).pvalue > 0.05
 
 
-def test_ranks_are_chosen_in_sequence():
-    columns = related(periods=300)
-    assert (
-        run("johansen", columns).rank
-        == run("groen_kleibergen", columns).rank
-        == run("larsson_lyhagen", columns, bootstrap=39).rank
-        == 1
-    )
-    assert run("unrestricted_pvecm", columns, bootstrap=99).rank == 3
-    assert run("johansen", columns, bootstrap=19).rank == 1
+@pytest.mark.parametrize(
+    ("name", "options", "rank"),
+    [
+        ("johansen", {}, 1),
+        ("johansen", {"bootstrap": 19}, 1),
+        ("groen_kleibergen", {}, 1),
+        ("larsson_lyhagen", {"bootstrap": 39}, 1),
+        ("unrestricted_pvecm", {"bootstrap": 99}, 3),
+    ],
+)
+def test_ranks_are_chosen_in_sequence(name, options, rank):
+    assert run(name, related(periods=300), **options).rank == rank
+
+
+def test_too_few_draws_for_the_level_are_refused():
     with pytest.raises(pc.InputError, match="at least 99"):
-        run("johansen", columns, bootstrap=19, alpha=0.01)
+        run("johansen", related(), bootstrap=19, alpha=0.01)
+
+
+def test_stationary_series_get_no_rank():
     with pytest.raises(pc.InputError, match="every rank is rejected"):
         run("groen_kleibergen", {"y": walks(3, root=0), "x": walks(3, root=0, seed=1)})
+
+
+def test_the_unrestricted_system_counts_relations_across_units():
+    columns = related(periods=300)
     across = {
         "y": columns["y"] - columns["x"] + columns["x"][:, :1],
         "x": walks(3, 300, root=0.3, seed=7) + columns["x"][:, :1],
@@ -84,7 +100,8 @@ def test_ranks_are_chosen_in_sequence():
 
 @pytest.mark.parametrize("name", EQUATIONS)
 def test_a_simulated_p_value_reruns_the_whole_statistic(name):
-    null, options = gaussian_null(np.full(3, 40), np.zeros(3, int), 2), {"lags": (0, 2)}
+    null = gaussian_null(np.full(3, 40), np.zeros(3, int), 2)
+    options = {"lags": (0, 2)}
     result = run(name, related(periods=40, root=0.95), p_source="simulated", reps=19, seed=2, **options)
     draws = np.array(
         [
@@ -114,10 +131,11 @@ def test_more_regressors_than_the_table_has():
 
 
 def test_westerlund_ignores_the_trends_that_it_allows():
-    columns, trend = related(5, root=0.9), np.arange(80)[:, None]
+    columns = related(5, root=0.9)
+    trend = np.arange(80)[:, None]
     drifting = {"y": 100 * (columns["y"] + 0.3 * trend), "x": columns["x"] + 0.5 * trend}
     options = {"trend": "ct", "lags": (0, 2), "leads": (0, 1)}
-    close(run("westerlund", drifting, **options).stats, run("westerlund", columns, **options).stats, 1e-7)
+    close(run("westerlund", drifting, **options).stats, run("westerlund", columns, **options).stats, rtol=1e-7)
 
 
 def test_the_westerlund_bootstrap_draws_whole_cross_sections():
@@ -143,7 +161,8 @@ def test_the_westerlund_bootstrap_draws_whole_cross_sections():
 
 def blocks(levels, case, order=2):
     """Z0, Z1 with any restricted term last, and Z2."""
-    changes, rows = np.diff(levels, axis=0), len(levels) - order
+    changes = np.diff(levels, axis=0)
+    rows = len(levels) - order
     terms = deterministic(rows, "ct")
     lagged = [changes[order - 1 - j : len(changes) - j] for j in range(1, order)]
     z1 = np.column_stack([levels[order - 1 : -1], terms[:, {2: [0], 4: [1]}.get(case, [])]])
@@ -157,18 +176,21 @@ def units_of(columns):
 @pytest.mark.parametrize("case", [1, 2, 3, 4, 5])
 def test_johansen_and_its_bootstrap_equal_the_textbook(case):
     columns = related() | {"z": walks(3, 80, seed=5)}
-    series, shape = series_of(columns), _core.VecmShape(case, 3)
+    series = series_of(columns)
+    shape = _core.VecmShape(case, 3)
     drawn = (
         _core.VecmNull(series.core, shape, _core.johansen_coefficients(series.core, shape, 1), shocks="by_date")
         .draw(0, 0)
         .reshape(3, 80, 3)
     )
-    result, pool, used = run("johansen", columns, case=case, var_order=3), [], []
+    result = run("johansen", columns, case=case, var_order=3)
+    pool = []
+    used = []
     for i, levels in enumerate(units_of(columns)):
         z0, z1, z2 = blocks(levels, case, 3)
         r0, r1 = (z - z2 @ np.linalg.lstsq(z2, z, rcond=None)[0] for z in (z0, z1))
         roots, vectors = linalg.eigh(r1.T @ r0 @ np.linalg.solve(r0.T @ r0, r0.T @ r1), r1.T @ r1)
-        close(result.unit_maxeig.iloc[i], -77 * np.log1p(-roots[:-4:-1]), 1e-7)
+        close(result.unit_maxeig.iloc[i], -77 * np.log1p(-roots[:-4:-1]), rtol=1e-7)
         params = np.linalg.lstsq(np.column_stack([z1 @ vectors[:, -1], z2]), z0, rcond=None)[0]
         for found, (changes, long, short) in ((pool, (z0, z1, z2)), (used, blocks(drawn[i], case, 3))):
             found.append(changes - np.column_stack([long @ vectors[:, -1], short]) @ params)
@@ -185,8 +207,8 @@ def test_simulated_moments_approach_doorniks():
                 run("johansen", columns, case=case, var_order=1, moments=moments).lrbar
                 for moments in ("simulated", "doornik")
             ),
-            0.03,
-            0.1,
+            rtol=0.03,
+            atol=0.1,
         )
 
 
@@ -198,17 +220,16 @@ def loglik(residuals):
 @pytest.mark.parametrize(("case", "common"), [(1, "beta"), (2, "beta"), (2, "all"), (4, "beta"), (5, "beta")])
 def test_groen_kleibergen_is_the_maximum_with_its_information(case, common):
     columns = related(slopes=np.array([0.9, 1, 1.1]))
-    result, parts = (
-        run("groen_kleibergen", columns, case=case, rank=1, common=common),
-        [blocks(levels, case) for levels in units_of(columns)],
-    )
+    result = run("groen_kleibergen", columns, case=case, rank=1, common=common)
+    parts = [blocks(levels, case) for levels in units_of(columns)]
 
     def given(beta):
         """Iterated SUR: the likelihood, the residuals' covariance, and the regressors."""
         design = linalg.block_diag(
             *(np.column_stack([z1 @ own, z2]) for (_, z1, z2), own in zip(parts, beta, strict=True) for _ in range(2))
         )
-        target, omega = np.hstack([z0 for z0, _, _ in parts]).T.ravel(), np.eye(6)
+        target = np.hstack([z0 for z0, _, _ in parts]).T.ravel()
+        omega = np.eye(6)
         for _ in range(15):
             weighted = (np.linalg.inv(omega) @ design.reshape(6, -1)).reshape(design.shape)
             params = np.linalg.solve(weighted.T @ design, weighted.T @ target)
@@ -222,13 +243,14 @@ def test_groen_kleibergen_is_the_maximum_with_its_information(case, common):
             for name in ("beta", "beta_std_errors", "alpha", "alpha_std_errors")
         )
         found, params, design, weights = given(beta)
-        close(found, maximum, 0, 1e-5)
+        close(found, maximum, rtol=0, atol=1e-5)
         loadings = np.arange(6) * (design.shape[1] // 6)
-        close(alpha.ravel(), params[loadings], 0, 1e-4)
-        close(alpha_errors.ravel(), np.sqrt(np.diag(np.linalg.inv(design.T @ weights @ design)))[loadings], 1e-3)
+        close(alpha.ravel(), params[loadings], rtol=0, atol=1e-4)
+        close(alpha_errors.ravel(), np.sqrt(np.diag(np.linalg.inv(design.T @ weights @ design)))[loadings], rtol=1e-3)
 
         cells = np.eye(beta.size).reshape(-1, *beta.shape)
-        tied = range(1, beta.shape[1] if common == "all" else 2) if prefix else ()
+        last_tied = beta.shape[1] if common == "all" else 2
+        tied = range(1, last_tied) if prefix else ()
         directions = [cells[j :: beta.shape[1]].sum(axis=0) for j in tied] + [
             cell for cell in cells if not cell[:, [0, *tied]].any()
         ]
@@ -243,16 +265,14 @@ def test_groen_kleibergen_is_the_maximum_with_its_information(case, common):
         ]
         jacobian = np.column_stack([*slopes, np.delete(design, loadings, axis=1)])
         errors = np.sqrt(np.diag(np.linalg.inv(jacobian.T @ weights @ jacobian)))
-        close(beta_errors, np.tensordot(errors[: len(directions)], directions, 1), 1e-3)
+        close(beta_errors, np.tensordot(errors[: len(directions)], directions, 1), rtol=1e-3)
     close(result.pvalues["common"], stats.chi2.sf(result.lr_common, 4 if common == "all" else 2))
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_likelihoods_never_fall_and_nested_models_are_ordered(seed):
-    columns, options = (
-        related(root=[0.5, 0.9, 1][seed % 3], seed=seed) | {"z": walks(3, 80, root=0.8, seed=seed + 50)},
-        {"case": 1 + seed % 5, "var_order": 1 + seed % 2},
-    )
+    columns = related(root=[0.5, 0.9, 1][seed % 3], seed=seed) | {"z": walks(3, 80, root=0.8, seed=seed + 50)}
+    options = {"case": 1 + seed % 5, "var_order": 1 + seed % 2}
     restricted = [run("groen_kleibergen", columns, rank=rank, starts=2, **options) for rank in range(3)]
     free = [run("larsson_lyhagen", columns, rank=rank, bootstrap=2, **options) for rank in range(3)]
     for fits in (restricted, free):
@@ -269,7 +289,7 @@ def test_one_unit_gives_johansens_test():
     close(
         [run("groen_kleibergen", columns, rank=1).lr, run("larsson_lyhagen", columns, rank=1, bootstrap=2).lr],
         [trace] * 2,
-        1e-7,
+        rtol=1e-7,
     )
 
 
@@ -284,31 +304,33 @@ def test_larsson_lyhagen_is_the_maximum():
         return -loglik(z0 - design @ params), params[:2].T
 
     best = optimize.minimize(lambda free: fit(free)[0], [-1, -2, -1, -2])
-    close(result.loglik, -best.fun, 0, 1e-6)
-    close(result.beta.to_numpy()[[1, 2, 4, 5], 0], best.x, 0, 1e-3)
-    close(result.alpha, fit(best.x)[1], 0, 1e-3)
+    close(result.loglik, -best.fun, rtol=0, atol=1e-6)
+    close(result.beta.to_numpy()[[1, 2, 4, 5], 0], best.x, rtol=0, atol=1e-3)
+    close(result.alpha, fit(best.x)[1], rtol=0, atol=1e-3)
 
 
 def test_critical_values():
     close(
         tests.groen_kleibergen_critical_values(3, 1, case=3, periods=200, reps=8000),
         stats.chi2.ppf([0.9, 0.95, 0.99], 3),
-        0.06,
+        rtol=0.06,
     )
     close(
-        tests.groen_kleibergen_critical_values(1, 2, case=2, levels=0.95, reps=4000), [20.26], 0.03
+        tests.groen_kleibergen_critical_values(1, 2, case=2, levels=0.95, reps=4000), [20.26], rtol=0.03
     )  # MacKinnon, Haug and Michelis (1999)
 
 
-def test_an_iteration_that_stops_short(monkeypatch):
-    columns = related(root=0.7)
+@pytest.mark.parametrize("name", SYSTEMS[1:3])
+def test_an_iteration_that_stops_short_is_refused(name, monkeypatch):
     monkeypatch.setattr(systems, "MAX_ROUNDS", 2)
-    for name in SYSTEMS[1:3]:
-        with pytest.raises(pc.ConvergenceError, match="within 2 rounds"):
-            run(name, columns, rank=1)
+    with pytest.raises(pc.ConvergenceError, match="within 2 rounds"):
+        run(name, related(root=0.7), rank=1)
+
+
+def test_draws_that_stop_short_are_counted(monkeypatch):
     monkeypatch.setattr(systems, "MAX_ROUNDS", 16)
     with pytest.warns(pc.PanelcraftWarning, match="draws failed.*did not converge"):
-        assert 0 < run("groen_kleibergen", columns, rank=1, common=None, bootstrap=99).failed < 50
+        assert 0 < run("groen_kleibergen", related(root=0.7), rank=1, common=None, bootstrap=99).failed < 50
 
 
 @pytest.mark.parametrize("name", EQUATIONS + SYSTEMS)
@@ -319,9 +341,12 @@ def test_unusable_units_are_named(name):
     columns["x"][30, 2] = np.nan
     with pytest.raises(pc.InputError, match=r"gap.*\(unit 2\)"):
         run(name, columns)
-    if name not in ("pedroni", "johansen"):
-        with pytest.raises(pc.InputError, match="balanced"):
-            run(name, {key: staggered(values) for key, values in related().items()})
+
+
+@pytest.mark.parametrize("name", ["kao", "westerlund", *SYSTEMS[1:]])
+def test_unequal_spans_are_refused(name):
+    with pytest.raises(pc.InputError, match="balanced"):
+        run(name, {key: staggered(values) for key, values in related().items()})
 
 
 @pytest.mark.parametrize("name", SYSTEMS[1:])
@@ -342,30 +367,40 @@ def test_doubtful_p_values_are_flagged(name):
 
 @pytest.mark.parametrize("model", [pc.FMOLS, pc.DOLS])
 @pytest.mark.parametrize("method", ["group_mean", "pooled"])
-def test_long_run_results(model, method):
-    columns = {name: staggered(values) for name, values in related(6).items()}
-    frame = long_form(**columns).sample(frac=1, random_state=0)
-    fit = model("y ~ x", panel(frame), method=method, trend="ct").fit()
-    assert isinstance(fit, pc.Result)
-    close(fit.unit_params.loc[4], model("y ~ x", panel(frame[frame.unit == 4]), trend="ct").fit().params)
-    close(fit.group_t, (fit.unit_params / fit.unit_std_errors).sum() / np.sqrt(6))
-    close(
-        fit.resid,
-        pc.FixedEffects("e ~ 1 | unit[time]", frame.assign(e=frame.y - fit.params["x"] * frame.x)).fit().resid,
-        1e-8,
-        1e-10,
-    )
-    close(pickle.loads(pickle.dumps(fit.without_data())).predict(frame), fit.fitted)
-    without = model("y ~ x", panel(frame[frame.unit != 0]), method=method, trend="ct").fit()
-    close(fit.bootstrap(scheme="jackknife").draws.iloc[0], without.params)
-    spread = fit.with_cov("dispersion").std_errors
-    close(spread, fit.unit_params.std() / np.sqrt(6), 1e-9 if method == "group_mean" else 0.6)
-    frame = long_form(**related(6))
-    centred = frame.assign(**frame[["y", "x"]] - frame.groupby("time")[["y", "x"]].transform("mean"))
-    close(
-        model("y ~ x", panel(frame), method=method, demean=True).fit().params,
-        model("y ~ x", panel(centred), method=method).fit().params,
-    )
+class TestLongRunSlopes:
+    frame = long_form(**{name: staggered(values) for name, values in related(6).items()}).sample(frac=1, random_state=0)
+
+    @pytest.fixture
+    def fit(self, model, method):
+        return model("y ~ x", panel(self.frame), method=method, trend="ct").fit()
+
+    def test_each_unit_has_its_own_regression(self, fit, model):
+        assert isinstance(fit, pc.Result)
+        close(fit.unit_params.loc[4], model("y ~ x", panel(self.frame.query("unit == 4")), trend="ct").fit().params)
+
+    def test_group_t_sums_the_units_ratios(self, fit):
+        close(fit.group_t, (fit.unit_params / fit.unit_std_errors).sum() / np.sqrt(6))
+
+    def test_residuals_are_net_of_each_units_trend(self, fit):
+        distances = self.frame.assign(e=self.frame.y - fit.params["x"] * self.frame.x)
+        close(fit.resid, pc.FixedEffects("e ~ 1 | unit[time]", distances).fit().resid, rtol=1e-8, atol=1e-10)
+
+    def test_a_pickle_without_rows_predicts(self, fit):
+        close(pickle.loads(pickle.dumps(fit.without_data())).predict(self.frame), fit.fitted)
+
+    def test_the_jackknife_leaves_out_a_unit(self, fit, model, method):
+        without = model("y ~ x", panel(self.frame.query("unit != 0")), method=method, trend="ct").fit()
+        close(fit.bootstrap(scheme="jackknife").draws.iloc[0], without.params)
+
+    def test_dispersion_is_the_spread_of_the_units(self, fit, method):
+        spread = fit.with_cov("dispersion").std_errors
+        close(spread, fit.unit_params.std() / np.sqrt(6), rtol=1e-9 if method == "group_mean" else 0.6)
+
+    def test_demeaning_takes_out_each_periods_mean(self, model, method):
+        frame = long_form(**related(6))
+        centred = frame.assign(**frame[["y", "x"]] - frame.groupby("time")[["y", "x"]].transform("mean"))
+        demeaned = model("y ~ x", panel(frame), method=method, demean=True).fit()
+        close(demeaned.params, model("y ~ x", panel(centred), method=method).fit().params)
 
 
 def test_dols_removes_the_bias_of_fixed_effects():
@@ -430,13 +465,14 @@ def test_mean_group_averages_the_units_here_too(model):
 
 @pytest.mark.parametrize("shape", [1, 7, 400])
 def test_log_gamma_tail_is_a_poisson_sum(shape):
-    points, j = np.array([0.5, 1, 2, 5, 30]) * shape + [0, 0, 600, 700, 1e4], np.arange(shape)[:, None]
+    points = np.array([0.5, 1, 2, 5, 30]) * shape + [0, 0, 600, 700, 1e4]
+    j = np.arange(shape)[:, None]
     expected = special.logsumexp(j * np.log(points) - special.gammaln(j + 1), axis=0) - points
-    close(vecm.log_gamma_tail(points, np.array(shape), np.array(shape)), expected, 1e-12)
+    close(vecm.log_gamma_tail(points, np.array(shape), np.array(shape)), expected, rtol=1e-12)
 
 
 def test_log_gamma_tail_near_one():
-    close(vecm.log_gamma_tail(np.array([1e-20]), np.array(2.0), np.array(2.0)), [-0.5e-40], 1e-12, 0)
+    close(vecm.log_gamma_tail(np.array([1e-20]), np.array(2.0), np.array(2.0)), [-0.5e-40], rtol=1e-12, atol=0)
 
 
 def test_combined_statistics_are_not_capped_by_underflow():

@@ -1,6 +1,5 @@
 """What every time-series method does about rounding, explosive series, absurd counts and failed draws."""
 
-import itertools
 import json
 from dataclasses import replace
 
@@ -14,7 +13,7 @@ from panelcraft.inference.resampling.series import PValueSource
 from panelcraft.models.series.explosive import explosive_units
 from panelcraft.models.unit_root.combined import _hommel
 from panelcraft.numerics import correlations
-from series_support import autoregression, long_form, panel, staggered, walks
+from series_support import autoregression, closed_test, long_form, panel, staggered, walks
 from support import close
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelcraft.PanelcraftWarning")
@@ -255,11 +254,8 @@ def test_the_check_without_all_pairs_holds_its_size_and_finds_dependence(demean,
 
 @pytest.mark.parametrize("digits", [1, 2, 16])
 def test_hommels_p_values_equal_the_closed_test_with_ties(digits):
-    subsets = [list(subset) for size in range(1, 8) for subset in itertools.combinations(range(7), size)]
     for pvalues in (np.random.default_rng(0).random((20, 7)) ** 2).round(digits):
-        simes = [np.min(np.sort(pvalues[own]) * len(own) / np.arange(1, len(own) + 1)) for own in subsets]
-        expected = [max(p for p, own in zip(simes, subsets, strict=True) if i in own) for i in range(7)]
-        close(_hommel(pvalues), expected)
+        close(_hommel(pvalues), closed_test(pvalues))
 
 
 @pytest.mark.parametrize(("units", "periods"), [(320, 350), (350, 320)])

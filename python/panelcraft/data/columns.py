@@ -28,8 +28,8 @@ class Columns(AnyColumns):
         return _columns_like(vectors[0], tuple(vectors), None)
 
     @property
-    def core(self) -> _core.Columns:
-        return _core.Columns(self.arrays, self.length, self.selection)
+    def core(self) -> _core.ColumnViews:
+        return _core.ColumnViews(self.arrays, self.length, self.selection)
 
     @property
     def rows(self) -> int:

@@ -70,7 +70,8 @@ class RowErrors:
             case "/":
                 return [1 / self._size(last), self._size(node) / self._size(last)]
             case "**":
-                power, base = self._size(node), self._size(first)
+                power = self._size(node)
+                base = self._size(first)
                 return [power * self._size(last) / base, power * np.abs(np.log(base))]
             case "log" | "log2" | "log10":
                 base_log = {"log": 1.0, "log2": np.log(2), "log10": np.log(10)}[node.value]

@@ -33,7 +33,8 @@ class _LongRunModel(Model):
     def __init__(self, formula: str, data: Any, equation: UnitEquation, method: str, context: Context | None) -> None:
         super().__init__(formula, data, context)
         check_choice("method", method, ("group_mean", "mean_group", "pooled"))
-        self._equation, self._is_pooled = equation, method == "pooled"
+        self._equation = equation
+        self._is_pooled = method == "pooled"
 
     def fit(self, cov: str | None = None) -> LongRunResult:
         """Estimate the model.
@@ -44,7 +45,8 @@ class _LongRunModel(Model):
             "long_run" (the default) uses each unit's long-run variance, and presumes one slope. "dispersion" uses the
             spread of the units' estimates, so it allows their slopes to differ, and holds its size better.
         """
-        equation, purpose = self._equation, type(self).__name__
+        equation = self._equation
+        purpose = type(self).__name__
         sample = series_sample(self._specification, purpose, True)
         series = equation.prepared(SeriesData.of_sample(sample, self._specification, purpose))
         slopes = UnitSlopes.of(series.units, equation.run(series, purpose), self._is_pooled)
@@ -56,7 +58,8 @@ class _LongRunModel(Model):
         )
         for note in notes:
             warn(note)
-        params, (effects, has_numeric_time) = slopes.combined(), self._deterministic_terms(sample)
+        params = slopes.combined()
+        effects, has_numeric_time = self._deterministic_terms(sample)
         spent = int(slopes.orders.sum()) + len(series)  # rows, on the first difference, the lags and the leads
         coefficients = len(series) * equation.terms + len(params) * (1 if self._is_pooled else len(series))
         coefficients += len(params) * spent * (equation.method.has_leads)
@@ -88,19 +91,19 @@ class _LongRunModel(Model):
 
     def _deterministic_terms(self, sample: Sample) -> tuple[tuple[SampleEffect, ...], bool]:
         """As effects, for residuals and predictions, and whether the time column itself can serve as the trend."""
-        keys, count = require_keys(sample.rows.keys, "a trend"), len(sample.rows)
-        time, positions = keys.require_time("a trend"), keys.positions("a trend")
+        keys = require_keys(sample.rows.keys, "a trend")
+        time = keys.require_time("a trend")
         is_numeric = time.labels.dtype.kind in "iu" and len(np.unique(np.diff(time.labels))) == 1
-        trend = (time.labels.to_numpy(float)[time.codes] if is_numeric else positions.astype(float),) * (
-            self._equation.trend == "ct"
-        )
-        own = SampleEffect(
-            EffectTerm((Node.column(keys.entity.name),), (Node.column(time.name),) * len(trend)),
-            keys.entity,
-            Columns(trend, count),
-        )
-        shared = SampleEffect(EffectTerm((Node.column(time.name),)), time, Columns((), count))
-        return (own,) * bool(self._equation.terms) + (shared,) * self._equation.demeans, is_numeric
+        unit, period = (Node.column(keys.entity.name),), (Node.column(time.name),)
+        effects = []
+        if self._equation.trend == "ct":
+            trend = time.labels.to_numpy(float)[time.codes] if is_numeric else keys.positions("a trend").astype(float)
+            effects.append(SampleEffect(EffectTerm(unit, period), keys.entity, Columns((trend,), len(sample.rows))))
+        elif self._equation.trend == "c":
+            effects.append(SampleEffect(EffectTerm(unit), keys.entity, Columns((), len(sample.rows))))
+        if self._equation.demeans:
+            effects.append(SampleEffect(EffectTerm(period), time, Columns((), len(sample.rows))))
+        return tuple(effects), is_numeric
 
 
 class FMOLS(_LongRunModel):

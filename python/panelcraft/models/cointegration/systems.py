@@ -187,7 +187,8 @@ def groen_kleibergen(
     result = system.at_rank(
         rank, alpha, lambda own: _restricted(system, own, common if own and len(system.series) > 1 else None, starts)
     )
-    count, size = len(system.series), len(system.series.names)
+    count = len(system.series)
+    size = len(system.series.names)
     if system.source.is_drawn or len(system.series.periods) > 25 * count * size:
         return result
     caution = "The asymptotic p-values should not be believed in so wide and short a system; ask for bootstrap=999."
@@ -195,7 +196,8 @@ def groen_kleibergen(
 
 
 def _restricted(system: _System, rank: int, common: str | None, starts: int) -> RestrictedVecmResult:
-    vecm, series = system.vecm, system.series
+    vecm = system.vecm
+    series = system.series
     test = partial(_core.groen_kleibergen_test, vecm.core, rank, extra_starts=starts, max_rounds=MAX_ROUNDS)
     found = system.solve(test(common=common or "none", keeps_details=True), series, rank)
     stats = _ratios(found.values)
@@ -294,11 +296,13 @@ def larsson_lyhagen(
 def _block_diagonal(system: _System, rank: int) -> PanelVecmResult:
     series = system.series
     stacked = series.side_by_side()
-    count, size = len(series), len(series.names)
+    count = len(series)
+    size = len(series.names)
     restricted = len(system.vecm.restricted)
     test = _core.larsson_lyhagen_test(units=count, shape=system.vecm.core, rank=rank, max_rounds=MAX_ROUNDS)
     found = system.solve(test, stacked, rank)
-    beta, coefficients = found.details["beta"], found.details["coefficients"]
+    beta = found.details["beta"]
+    coefficients = found.details["coefficients"]
     tests, failed, notes = system.drawn_tests(test, stacked, coefficients, _ratios(found.values))
 
     rows = restricted + np.arange(count * size).reshape(count, size)

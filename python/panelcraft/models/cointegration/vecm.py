@@ -73,7 +73,8 @@ class Vecm:
         """Those of all units side by side, once it is clear that such a system can be fitted."""
         series.require_balance(purpose, "johansen, which takes each unit's own span")
         self.unit_statistics(series, purpose)
-        periods, size = len(series.periods), len(series.names)
+        periods = len(series.periods)
+        size = len(series.names)
         if periods < self.periods_needed(len(series) * size):
             most = (periods - self.periods_needed(0)) // (size * (self.order + 1))
             raise InputError(

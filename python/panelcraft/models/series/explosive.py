@@ -9,7 +9,9 @@ from panelcraft.inference.resampling.series import warned
 
 _PERIODS_FOR_LAGS = (10, 30, 80, 150)  # from which a series has 1, 2, 3 and 4 lags
 _ONE_UNIT_LEVEL = 1e-4  # for the whole panel, by Bonferroni's bound
-_MANY_UNITS_LEVEL, _MANY_UNITS_SHARE, _FEWEST_OF_MANY = 0.01, 0.2, 3
+_MANY_UNITS_LEVEL = 0.01
+_MANY_UNITS_SHARE = 0.2
+_FEWEST_OF_MANY = 3
 _FACTOR_LEVEL = 0.002
 _SUSPECT = 2.0  # a t-ratio without lags
 _ALL_BUT_EXACT = 100.0  # that t-ratio over root T, when the level explains all but 1e-4 of the changes

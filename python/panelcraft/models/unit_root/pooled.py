@@ -155,7 +155,8 @@ def llc(
 
 def _adjustment(trend: str, column: str, convention: str, periods: int, usable: Floats) -> Floats:
     rows = table("llc_adjustments", det=trend)
-    grid, values = rows["T"], rows[column]
+    grid = rows["T"]
+    values = rows[column]
     if convention == "gretl":
         return np.asarray(values[np.searchsorted(grid, usable)])
     if convention == "plm":
@@ -191,7 +192,8 @@ def breitung(
 
 
 def _table_cautions(setup: Setup, lag_shift: float) -> list[str]:
-    count, periods = len(setup.series), len(setup.series.periods)
+    count = len(setup.series)
+    periods = len(setup.series.periods)
     shift = lag_shift * math.sqrt(count) * setup.lags.mean() / periods
     causes = {
         "a lag rule": setup.has_rule,

@@ -34,7 +34,9 @@ from panelcraft.results.unit_root import UnitRootResult
 
 ALL_STATIONARY = "the units are stationary, with one root"
 _ANY_SPAN = "ips, fisher, simes, chang or hadri(heteroskedastic=True), which take each unit's own span"
-_UNIT_DRAWS, _FEWER_UNIT_DRAWS, _FEW_SHAPES = 100_000, 20_000, 4
+_UNIT_DRAWS = 100_000
+_FEWER_UNIT_DRAWS = 20_000
+_FEW_SHAPES = 4
 Values = Mapping[str, Floats]  # by the core's name, with a row for each draw or one for the data
 
 
