@@ -30,15 +30,15 @@ if _typing.TYPE_CHECKING:
     from panelcraft.models.linear.between import Between
     from panelcraft.models.linear.differences import FirstDifference, LongDifference
     from panelcraft.models.linear.ols import FixedEffects, PooledOLS
+    from panelcraft.models.linear.result import LinearResult
     from panelcraft.models.linear.within import within
     from panelcraft.models.random.gls import RandomEffects
     from panelcraft.models.random.hausman_taylor import HausmanTaylor
     from panelcraft.models.random.mundlak import CorrelatedRandomEffects
     from panelcraft.models.systems.estimator import System
     from panelcraft.models.varying.estimator import VaryingCoefficients
-    from panelcraft.results.base import Result
     from panelcraft.results.compare import compare
-    from panelcraft.results.linear import LinearResult
+    from panelcraft.results.result import Result
     from panelcraft.results.tests import TestResult
     from panelcraft.storage import load
 
@@ -128,9 +128,9 @@ _HOMES = {
     "models.random.mundlak": ("CorrelatedRandomEffects",),
     "models.systems.estimator": ("System",),
     "models.varying.estimator": ("VaryingCoefficients",),
-    "results.base": ("Result",),
+    "results.result": ("Result",),
     "results.compare": ("compare",),
-    "results.linear": ("LinearResult",),
+    "models.linear.result": ("LinearResult",),
     "results.tests": ("TestResult",),
     "storage": ("load",),
 }

@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 
 import pytest
+from panelcraft.results.saving import Savable
 
 import panelcraft as pc
-from panelcraft.results.saving import Savable
 from panelcraft.storage import kinds
 from result_kinds import every_result
 from saved_support import layout, numbers_of

@@ -13,9 +13,9 @@ from panelcraft.data.files import read
 from panelcraft.data.panel import Panel
 from panelcraft.data.time_labels import DATE_ORDERS
 from panelcraft.errors import InputError
-from panelcraft.inference.options import KINDS
+from panelcraft.inference.covariances.shorthand import KINDS
 from panelcraft.report.summary import Summary
-from panelcraft.results.base import Result
+from panelcraft.results.result import Result
 
 Commands: TypeAlias = "argparse._SubParsersAction[Any]"
 

@@ -9,7 +9,8 @@ from panelcraft import cointegration, unit_root
 from panelcraft.cli.common import Commands, add_command, load_data, number_or_word, orders
 from panelcraft.errors import InputError
 from panelcraft.models.series.options import Drawing
-from panelcraft.report.summary import Printable, Summary
+from panelcraft.report.summary import Summary
+from panelcraft.results.output import Reportable
 
 _SYSTEMS = ("johansen", "groen_kleibergen", "larsson_lyhagen", "unrestricted_pvecm")
 _SWITCH = {"action": argparse.BooleanOptionalAction}
@@ -93,7 +94,7 @@ def _cointegration(arguments: argparse.Namespace) -> Summary:
 
 
 def _run(
-    test: Callable[..., Printable], specification: Any, arguments: argparse.Namespace, options: dict[str, Any]
+    test: Callable[..., Reportable], specification: Any, arguments: argparse.Namespace, options: dict[str, Any]
 ) -> Summary:
     given = {keyword: value for keyword in options if (value := getattr(arguments, keyword)) is not None}
     known = set(inspect.signature(test).parameters)

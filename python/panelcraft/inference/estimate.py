@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,11 +13,14 @@ from panelcraft.arrays import Floats
 from panelcraft.data.columns import Columns
 from panelcraft.data.groups import Groups
 from panelcraft.data.rows import Rows
+from panelcraft.data.specification import Names
 from panelcraft.errors import InputError
-from panelcraft.inference.options import CovarianceOptions
 from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.patience import patiently
 from panelcraft.stepwise import product
+
+if TYPE_CHECKING:
+    from panelcraft.inference.covariances.base import CovarianceMethod
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +34,12 @@ class Covariance:
     adjustment: str = "none"  # the small-sample factor, in words
     factor: float = 1.0  # its value, which `core` includes
     max_rank: float = math.inf
-    options: CovarianceOptions | None = None  # None for an estimator's own
+    method: "CovarianceMethod | None" = None  # None for an estimator's own
     term_df: Floats | None = None  # where each coefficient has degrees of freedom of its own
     lags: int = 0
     notes: tuple[str, ...] = ()
     floor: Floats | float = 0.0  # a variance below this is zero but for rounding
+    n_clusters: int | None = None  # of several ways, the fewest
 
     @classmethod
     def of(
@@ -43,6 +48,20 @@ class Covariance:
         scale = np.sqrt(np.abs(np.diag(matrix)))
         scale[scale == 0] = 1
         return cls(matrix / np.outer(scale, scale), np.diag(scale), df, label, adjustment, max_rank=max_rank)
+
+    @classmethod
+    def unknown(cls, size: int) -> "Covariance":
+        blank = np.broadcast_to(np.nan, (size, size))
+        return cls(blank, blank, math.inf, "none").with_matrix(blank)
+
+    def with_matrix(self, matrix: Floats) -> "Covariance":
+        """Where the product is known already."""
+        vars(self)["matrix"] = matrix
+        return self
+
+    @property
+    def clustered_by(self) -> Names | None:
+        return None if self.method is None else self.method.columns().ids
 
     @cached_property
     def matrix(self) -> Floats:
@@ -113,11 +132,6 @@ class Estimate(ABC):
         except InputError:
             return False
         return True
-
-    @property
-    def has_imposed_slopes(self) -> bool:
-        """Whether the slopes come from elsewhere, so that fitting these rows again would not give them."""
-        return False
 
     @property
     def df_resid(self) -> int:

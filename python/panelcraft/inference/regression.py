@@ -18,6 +18,43 @@ from panelcraft.numerics.transform import Transformed
 
 
 @dataclass(frozen=True, eq=False)
+class LinearIndex:
+    """X b for slopes from any source, with the effects that suit them: for residuals and predictions."""
+
+    data: Transformed
+    rows: Rows
+    regressors: list[int]
+    outcome: int
+    params: Floats
+    offset: Floats | None = None  # as in Regression
+
+    @classmethod
+    def of(cls, data: Transformed, rows: Rows, params: Floats) -> "LinearIndex":
+        """The slopes are those of the columns before the outcome."""
+        return cls(data, rows, list(range(len(params))), len(params), params)
+
+    @property
+    def combination(self) -> Floats:
+        """The c with V c = y - X b."""
+        return spread([*self.regressors, self.outcome], np.append(-self.params, 1.0), len(self.data.noise))
+
+    @property
+    def rss(self) -> float:
+        return float(np.sum((self.data.triangle @ self.combination) ** 2))
+
+    @property
+    def effect_values(self) -> Floats:
+        """The absorbed effects' coefficients, as one column of a table."""
+        return self.data.table @ self.combination - (0 if self.offset is None else self.offset)
+
+    def residuals(self) -> Floats:
+        return self.data.times(self.combination)
+
+    def original_outcome(self) -> Floats:
+        return self.data.original(spread([self.outcome], np.ones(1), len(self.data.noise)))
+
+
+@dataclass(frozen=True, eq=False)
 class Regression(Estimate):
     data: Transformed
     rows: Rows
@@ -57,22 +94,22 @@ class Regression(Estimate):
         return residuals if self.offset is None else residuals + self.absorbed.times(self.offset)
 
     @property
-    def effect_values(self) -> Floats:
-        """The absorbed effects' coefficients, as one column of a table."""
-        return self.data.table @ self.solution.residual - (0 if self.offset is None else self.offset)
+    def index(self) -> LinearIndex:
+        solution = self.solution
+        return LinearIndex(self.data, self.rows, solution.regressors, solution.outcome, solution.params, self.offset)
 
     def influence(self) -> tuple[Columns, Floats]:
         used = np.flatnonzero(self.solution.basis.any(axis=1))
         return self.data.columns.pick(used), self.solution.basis[used]
 
     def influence_gram(self, weights: Floats) -> Floats:
-        if not self.data.borrowed or self.has_imposed_slopes:
+        if not self.data.borrowed:
             return super().influence_gram(weights)
         root = self.data.borrowed.triangle(weights) @ self.solution.basis
         return root.T @ root
 
     def cluster_gram(self, clusters: Groups) -> Floats:
-        if not self.data.borrowed or self.has_imposed_slopes or self.offset is not None or self.solution.rss == 0:
+        if not self.data.borrowed or self.offset is not None or self.solution.rss == 0:
             return super().cluster_gram(clusters)
         sums = self.data.borrowed.score_sums(self.solution.residual, clusters, self.rows.weights)
         return Columns.of(sums).gram(self.solution.basis)
@@ -90,33 +127,9 @@ class Regression(Estimate):
 
     @property
     def has_leverage(self) -> bool:
-        return not self.has_imposed_slopes
-
-    def original_outcome(self) -> Floats:
-        return self.data.original(spread([self.solution.outcome], np.ones(1), self.solution.width))
+        return True
 
     def model_residuals(self) -> Floats:
         """y - X b, less the effects only if they were absorbed whole."""
         is_partial = self.data.effects and not self.absorbed
         return self.data.original(self.solution.residual) if is_partial else self.residuals
-
-
-class ImposedSlopes(Regression):
-    """Slopes that were estimated some other way, with the effects that suit them: for residuals and predictions."""
-
-    @classmethod
-    def of(cls, data: Transformed, rows: Rows, params: Floats) -> "ImposedSlopes":
-        """The slopes are those of every column but the last."""
-        size, rss = len(params), float(np.sum((data.triangle @ np.append(-params, 1.0)) ** 2))
-        unknown = np.broadcast_to(np.nan, (size + 1, size))
-        return cls(data, rows, Solution(list(range(size)), size, params, unknown, unknown[1:], unknown[1:], rss))
-
-    def __post_init__(self) -> None:
-        """They need no degrees of freedom."""
-
-    @property
-    def has_imposed_slopes(self) -> bool:
-        return True
-
-    def influence(self) -> tuple[Columns, Floats]:
-        raise InputError("this needs a least-squares or instrumental-variables fit")

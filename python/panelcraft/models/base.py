@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Generic, TypeVar
@@ -14,17 +14,17 @@ from panelcraft.data.panel import require_keys
 from panelcraft.data.sample import Sample, SampleRequest
 from panelcraft.data.specification import Names, Specification
 from panelcraft.errors import InputError, by_reason, listing, warn
-from panelcraft.inference.options import CovarianceOptions
-from panelcraft.inference.regression import Regression
-from panelcraft.inference.resampling.refit import Refitted
+from panelcraft.inference.covariances.base import CovarianceMethod
+from panelcraft.inference.covariances.shorthand import covariance_method
+from panelcraft.inference.resampling.refit import Refitted, copied_sample
+from panelcraft.inference.resampling.resamplers import Refit
 from panelcraft.models.own_instruments import formula_cautions
-from panelcraft.models.references import second_baseline_notes, with_references
+from panelcraft.models.references import with_references
 from panelcraft.numerics.transform import Factor, Transformed
-from panelcraft.results.base import Dropped
-from panelcraft.results.holding import HoldingResult
-from panelcraft.results.linear import LinearResult
+from panelcraft.results.fit import Fit
+from panelcraft.results.result import Result
 
-R = TypeVar("R", bound=HoldingResult[Any], covariant=True)
+R = TypeVar("R", bound=Result, covariant=True)
 
 
 class Model:
@@ -52,13 +52,23 @@ class Model:
     def _require_memory(self, what: str) -> None:
         self._specification.table.require_memory(what)
 
+    def _refuse_other_errors(self, cov: object, cluster: object, errors: str) -> None:
+        """For a model with one covariance, which `errors` describes."""
+        if cov is not None or cluster is not None:
+            raise InputError(f"{type(self).__name__} {errors}; leave out cov= and cluster=")
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._specification.formula.text!r})"
 
 
 class Estimator(Model, ABC, Generic[R]):
-    """`fit` reads the data and returns a result that takes any of the usual covariances."""
+    """`fit` reads the data and returns a result that takes any of the usual covariances.
 
+    A subclass writes `_fit`. Unless that opts into a shortcut, the result keeps a copy of the sample, and its bootstrap
+    calls `_fit` on each resample.
+    """
+
+    _result: type[R]
     _default_cov = "iid"
     _drop_singletons = True
     _difference: int | None = None
@@ -66,7 +76,12 @@ class Estimator(Model, ABC, Generic[R]):
     _reads_whole_entities = False  # so that partitions must not split them
 
     def fit(
-        self, cov: str | None = None, *, cluster: Names | None = None, lags: int | None = None, clip: bool = True
+        self,
+        cov: str | CovarianceMethod | None = None,
+        *,
+        cluster: Names | None = None,
+        lags: int | None = None,
+        clip: bool = True,
     ) -> R:
         """Estimate the model.
 
@@ -82,16 +97,19 @@ class Estimator(Model, ABC, Generic[R]):
         clip
             Whether to set the negative eigenvalues of a multi-way cluster covariance to zero.
         """
-        options = CovarianceOptions.of(cov, cluster, lags, clip, self._specification.keys, self._default_cov)
-        if options.needs_memory:
-            self._require_memory(f"cov={options.kind!r}")
-        bare = copy.copy(self)
-        del bare._specification  # a result keeps the settings, for resampling, but not the caller's frame
-        sample = self._sample(options.cluster)
-        result = self._fit(sample, options)
+        method = covariance_method(cov, cluster, lags, clip, self._specification.keys, self._default_cov)
+        if method.needs_memory:
+            self._require_memory(f"cov={method.kind!r}")
+        sample = self._sample(method.columns().ids)
+        fit = self._fit(sample, method)
         sample.warn_of_repeats()
         cautions = (*sample.cautions, *formula_cautions(sample.design.formula, sample.design.context))
-        return replace(result, _refit=partial(bare._refit, options), _notes=(*cautions, *result._notes))
+        data = replace(
+            fit.data,
+            resampler=fit.data.resampler or Refit.of(copied_sample(sample), self._refitter(method)),
+            first_effect=sample.effects[0].groups if sample.effects else None,
+        )
+        return self._result(replace(fit, rows=data, notes=(*cautions, *fit.notes)))
 
     def _sample(self, cluster: Names | None) -> Sample:
         request = SampleRequest(
@@ -100,11 +118,16 @@ class Estimator(Model, ABC, Generic[R]):
         return with_references(request.build(), self._has_entity_intercepts)
 
     @abstractmethod
-    def _fit(self, sample: Sample, options: CovarianceOptions) -> R: ...
+    def _fit(self, sample: Sample, cov: CovarianceMethod) -> Fit: ...
 
-    def _refit(self, options: CovarianceOptions, sample: Sample) -> Refitted:
-        """On a resample of the result's own `_sample`. `options` matter only where they change the estimates."""
-        return self._fit(sample, CovarianceOptions())._as_refitted()
+    def _refitter(self, cov: CovarianceMethod) -> Callable[[Sample], Refitted]:
+        """Where the covariance does not change the estimates, IID() saves its cost."""
+        bare = copy.copy(self)
+        vars(bare).pop("_specification", None)  # a result keeps the settings, but not the caller's frame
+        return partial(bare._refit, cov)
+
+    def _refit(self, cov: CovarianceMethod, sample: Sample) -> Refitted:
+        return self._fit(sample, cov).as_refitted()
 
 
 def require_variation(data: Transformed, design: Design) -> None:
@@ -120,41 +143,14 @@ def dropped_columns(
     factor: Factor, names: Sequence[str], wanted: Sequence[int], kept: Sequence[int], vanished: str
 ) -> dict[str, str]:
     """The reason for each wanted column that was not kept, with a warning. `vanished` explains one that is zero."""
-    reasons = {
-        names[j]: "zero in every row"
-        if factor.noise[j] == 0
-        else vanished
-        if factor.vanishes(j)
-        else "collinear with earlier terms"
-        for j in wanted
-        if j not in kept
-    }
+    reasons = {}
+    for j in wanted:
+        if j in kept:
+            continue
+        if factor.noise[j] == 0:
+            reasons[names[j]] = "zero in every row"
+        else:
+            reasons[names[j]] = vanished if factor.vanishes(j) else "collinear with earlier terms"
     if reasons:
         warn(f"dropped {by_reason(reasons)}")
     return reasons
-
-
-def linear_fields(
-    sample: Sample,
-    regression: Regression,
-    options: CovarianceOptions,
-    vanished: str = "absorbed by the effects",
-    instruments: Sequence[int] | None = None,
-) -> dict[str, Any]:
-    """The fields of a LinearResult, other than its title. `instruments` are the excluded ones that were used."""
-    design, solution = sample.design, regression.solution
-    wanted = [*design.regressors, *(() if instruments is None else design.instruments)]
-    dropped = dropped_columns(
-        regression.data, design.names, wanted, [*solution.regressors, *(instruments or ())], vanished
-    )
-    collinear = [j for j in design.regressors if j not in solution.regressors and not regression.data.vanishes(j)]
-    notes = second_baseline_notes(design, collinear)
-    if solution.rss == 0 and not regression.rows.is_weighted_by("uncertainty"):
-        notes.append(
-            "The model fits the outcome exactly, so its errors are zero; check for an identity in the columns."
-        )
-        warn(notes[-1])
-    return LinearResult._fields(design, regression, options) | {
-        "_dropped": Dropped(dict(sample.dropped_rows), dropped),
-        "_notes": tuple(notes),
-    }

@@ -1,6 +1,5 @@
 """The printed form of a result."""
 
-from abc import ABC, abstractmethod
 from typing import Any
 
 from panelcraft.report import markdown, markup, records, text
@@ -47,19 +46,6 @@ class Summary(str):
 
     def _repr_html_(self) -> str:
         return self.to_html()
-
-
-class Printable(ABC):
-    """Prints as its summary, in a terminal and in a notebook."""
-
-    @abstractmethod
-    def summary(self) -> Summary: ...
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary().to_html()
 
 
 def written(content: str, path: Target) -> str:

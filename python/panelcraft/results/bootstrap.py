@@ -1,8 +1,8 @@
 """The results of resampling."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -23,13 +23,15 @@ from panelcraft.errors import (
 from panelcraft.inference.distributions import critical_value, two_sided_pvalues
 from panelcraft.inference.resampling.run import WILD_WEIGHTS, Run
 from panelcraft.numerics.rounding import without_rounding
+from panelcraft.parts import WITHOUT_DATA, Deferred
 from panelcraft.report.document import Document, Fact, Grid, pvalue_text
-from panelcraft.report.plots import estimates
-from panelcraft.report.plots.canvas import Plots, Plottable, percent
+from panelcraft.report.plots import canvas, estimates
+from panelcraft.report.plots.canvas import Plots, percent
 from panelcraft.report.selection import Patterns
 from panelcraft.report.summary import Summary
-from panelcraft.results.base import WITHOUT_DATA
-from panelcraft.results.tabulated import Tabulated, plotted_terms
+from panelcraft.results.output import Output
+from panelcraft.results.tabulated import TableColumn, with_maketables_hooks
+from panelcraft.results.term_patterns import plotted_terms
 from panelcraft.results.tests import InvertibleTest
 
 SINGLE_ROWS = "row"  # the name of the units, where each row is one
@@ -57,7 +59,7 @@ class Draws:
         if check_count("replication", replication, 0) >= self.reps:
             raise InputError(f"replication must be below {self.reps:,}, the number of draws")
         if len(self._units) != self._run.size:
-            raise InputError(WITHOUT_DATA)
+            raise InputError(WITHOUT_DATA.reason)
         units, multipliers = self._run.scheme.draw(replication)
         return (
             pd.Series(self._units[units], name=self._units.name)
@@ -70,8 +72,9 @@ class Draws:
         return pd.Index([], dtype=object, name=SINGLE_ROWS) if self._units.name == SINGLE_ROWS else self._units
 
 
+@with_maketables_hooks
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BootstrapResult(Draws, Tabulated, Plottable):
+class BootstrapResult(Draws, Output):
     """Draws of a fit's coefficients. A draw that failed is a row of NaN, and counts in `failed`."""
 
     scheme: str
@@ -79,14 +82,16 @@ class BootstrapResult(Draws, Tabulated, Plottable):
     _names: tuple[str, ...]
     _params: Floats
     _draws: Floats
-    # Each is computed on first use; a copy without the data holds the values.
-    _variances: Callable[[], Floats] | Floats | None  # that studentise: the fit's own, then each draw's
-    _jackknife: Callable[[], Floats] | Floats | None
+    _variances: Deferred[Floats] | None  # that studentise: the fit's own, then each draw's
+    _jackknife: Deferred[Floats] | None
     _notes: tuple[str, ...]
     _fit_title: str
     _fit_outcome: str
-    _fit_effects: dict[str, str]
+    _fit_effects: Mapping[str, str]
+    _fit_labels: Mapping[str, str] = field(default_factory=dict)
     _nobs: int
+
+    plot = canvas.plot
 
     @property
     def params(self) -> "pd.Series[float]":
@@ -149,7 +154,8 @@ class BootstrapResult(Draws, Tabulated, Plottable):
             if self.scheme != "jackknife" and self._variances is not None:
                 table, kinds = table.join(self.conf_int(level, "t").add_prefix("t_")), [*kinds, "bootstrap-t"]
         blocks = f", in blocks of {self._run.block_length}" if self.scheme.endswith("blocks") else ""
-        drawn = f"{self.scheme.replace('_', ' ')}{' weights' * (self.scheme in WILD_WEIGHTS)}"
+        drawn = f"{self.scheme} weights" if self.scheme in WILD_WEIGHTS else self.scheme.replace("_", " ")
+        seed = [] if self.scheme == "jackknife" else [Fact("seed", "Seed", self.seed, str(self.seed))]
         facts = [
             Fact(
                 "scheme",
@@ -159,7 +165,7 @@ class BootstrapResult(Draws, Tabulated, Plottable):
             ),
             Fact("reps", "Draws", self.reps),
             Fact("failed", "Failed", self.failed),
-            *[Fact("seed", "Seed", self.seed, str(self.seed))] * (self.scheme != "jackknife"),
+            *seed,
             Fact("level", "Intervals", level, percent(level)),
         ]
         headings = ("estimate", "std. error", *(f"{kind} {end}" for kind in kinds for end in ("lower", "upper")))
@@ -168,9 +174,10 @@ class BootstrapResult(Draws, Tabulated, Plottable):
 
     def without_data(self) -> Self:
         """A copy that no longer holds the fit. It has BCa intervals only if they were asked for before."""
-        variances = None if self._variances is None else self._studentising
-        jackknife = vars(self).get("_left_out") if callable(self._jackknife) else self._jackknife
-        return replace(self, _variances=variances, _jackknife=jackknife, _units=self._units_without_rows)
+        if self._variances is not None:
+            self._variances.get()
+        jackknife = self._jackknife if self._jackknife is not None and self._jackknife.is_known else None
+        return replace(self, _jackknife=jackknife, _units=self._units_without_rows)
 
     def _plots(self) -> Plots:
         if self.scheme == "jackknife":
@@ -202,51 +209,46 @@ class BootstrapResult(Draws, Tabulated, Plottable):
         table.insert(3, "p_value", two_sided_pvalues(statistics, self._run.size - 1))
         return table
 
-    def _fit_values(self) -> dict[str, Any]:
+    def _statistics(self) -> dict[str, Any]:
         draws = f"{self.scheme.replace('_', ' ')}, {counted(len(self._valid), 'draw')}"
         over = f"over {self._units.name}"
         label = f"jackknife {over}" if self.scheme == "jackknife" else f"bootstrap {over} ({draws})"
         return {"estimator": self._fit_title, "covariance": label, "nobs": self._nobs}
 
-    @property
-    def _outcome_name(self) -> str:
-        return self._fit_outcome
-
-    @property
-    def _effect_kinds(self) -> dict[str, str]:
-        return self._fit_effects
+    def _table_column(self) -> TableColumn:
+        return TableColumn(
+            self._coefficient_table,
+            self._statistics,
+            lambda: list(self._notes),
+            self._fit_outcome,
+            self._fit_effects,
+            self._fit_labels,
+        )
 
     @property
     def _terms(self) -> "pd.Index[str]":
         return pd.Index(self._names, name="term")
 
-    @cached_property
-    def _studentising(self) -> Floats:
+    @property
+    def _errors(self) -> Floats:
         if self._variances is None:
             raise InputError(
                 "this estimator's draws have no errors of their own to studentise by; use percentile intervals"
             )
-        return self._variances() if callable(self._variances) else self._variances
-
-    @property
-    def _errors(self) -> Floats:
-        return np.sqrt(np.where(self._studentising > 0, self._studentising, np.nan))
+        variances = self._variances.get()
+        return np.sqrt(np.where(variances > 0, variances, np.nan))
 
     @cached_property
     def _valid(self) -> Floats:
         return np.asarray(self._draws[~np.isnan(self._draws).any(axis=1)])
 
     @cached_property
-    def _left_out(self) -> Floats:
+    def _acceleration(self) -> Floats:
         if self._jackknife is None:
             raise InputError(
                 "BCa intervals need a jackknife on the rows; ask for them once before save() or without_data()"
             )
-        return self._jackknife() if callable(self._jackknife) else self._jackknife
-
-    @cached_property
-    def _acceleration(self) -> Floats:
-        values = self._left_out
+        values = self._jackknife.get()
         if failed := int(np.isnan(values).any(axis=1).sum()):
             raise InputError(f"the BCa interval needs every jackknife fit, and {failed:,} failed; use method='t'")
         influence = values.mean(axis=0) - values
@@ -255,10 +257,12 @@ class BootstrapResult(Draws, Tabulated, Plottable):
     def _interval_notes(self, level: float) -> tuple[str, ...]:
         """The least of B draws estimates the quantile at 1 / (B + 1), and np.quantile never goes past it."""
         needed = math.ceil(2 / (1 - level) - 1e-6) - 1
+        if self.scheme == "jackknife" or len(self._valid) >= needed:
+            return ()
         return (
             f"{counted(len(self._valid), 'draw')} cannot reach the ends of a {percent(level)} interval, so it is too "
             f"narrow; use at least {needed:,}.",
-        ) * (self.scheme != "jackknife" and len(self._valid) < needed)
+        )
 
     def _studentising_notes(self) -> tuple[str, ...]:
         if self.scheme == "jackknife" or self._variances is None:
@@ -299,10 +303,12 @@ class BootstrapResult(Draws, Tabulated, Plottable):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class WildBootstrapTest(Draws, InvertibleTest, Plottable):
+class WildBootstrapTest(Draws, InvertibleTest):
     """`stat` is t for one restriction and F for several. The p-value is the share of draws that exceed it in size."""
 
     _draws: Floats
+
+    plot = canvas.plot
 
     @property
     def draws(self) -> "pd.Series[float]":

@@ -15,8 +15,12 @@ from panelcraft.report.plots import estimates
 from panelcraft.report.plots.canvas import percent
 from panelcraft.report.selection import Patterns
 from panelcraft.report.summary import Target, written
-from panelcraft.results.tabulated import FIT_ROWS, FitRows, Tabulated, distinct_labels, plotted_terms
-from panelcraft.results.term_patterns import matching
+from panelcraft.results.bootstrap import BootstrapResult
+from panelcraft.results.result import Result
+from panelcraft.results.tabulated import FIT_ROWS, FitRows, TableColumn, distinct_labels
+from panelcraft.results.term_patterns import matching, plotted_terms
+
+Tabulated = Result | BootstrapResult
 
 _USUAL_ROWS = (
     "nobs",
@@ -131,12 +135,13 @@ def compare(
         raise InputError(f"label={label!r} may hold only letters, digits and : . _ / -, as in 'tab:main'")
     wording = _Wording(labels, fits)
 
-    tables, rows = [fit._coefficient_table(level) for fit in fits], [fit._fit_rows() for fit in fits]
-    dropped = [tuple(getattr(getattr(fit, "dropped", None), "columns", ())) for fit in fits]
+    tables = [fit.coefficients(level) for fit in fits]
+    rows = [fit.fit_rows() for fit in fits]
+    dropped = [fit.dropped for fit in fits]
     spelt = _common_spellings(fits, [[*table.index, *lost] for table, lost in zip(tables, dropped, strict=True)])
     tables = [table.rename(index=own) for table, own in zip(tables, spelt, strict=True)]
     dropped = [tuple(own[name] for name in lost) for lost, own in zip(dropped, spelt, strict=True)]
-    of_systems = {name for fit, own in zip(fits, spelt, strict=True) if fit._is_by_equation for name in own.values()}
+    of_systems = {name for fit, own in zip(fits, spelt, strict=True) if fit.is_by_equation for name in own.values()}
     terms = _terms(tables, dropped, spelt, keep, drop, bool(of_systems))
     effects = _effect_rows(fits, wording)
     keys = _fit_keys(stats, any("fixed" in row.values for row in effects))
@@ -145,7 +150,7 @@ def compare(
     return ModelTable(
         SideBySide(
             names=headings,
-            outcomes=[wording.of(fit._outcome_name, ", ") for fit in fits],
+            outcomes=[wording.of(fit.outcome, ", ") for fit in fits],
             tables=tables,
             dropped=dropped,
             terms={term: wording.of(term, ":", term in of_systems) for term in terms},
@@ -155,7 +160,7 @@ def compare(
             below=below,
             level=level,
             notes=[*_method_notes(headings, rows, keys, below, level), *own_notes],
-            cautions=[fit._cautions() for fit in fits],
+            cautions=[fit.cautions() for fit in fits],
             caption=None if caption is None else str(caption),
             label=label,
         )
@@ -170,7 +175,7 @@ def _listed(option: str, value: Any) -> list[Any]:
     return list(value)
 
 
-def _named(results: Any, names: Sequence[str] | None) -> tuple[list[Tabulated], list[str]]:
+def _named(results: Any, names: Sequence[str] | None) -> tuple[list[TableColumn], list[str]]:
     if isinstance(results, Mapping):
         if names is not None:
             raise InputError("the dict's keys are the names already; leave out names=, or give a list of fits")
@@ -181,8 +186,11 @@ def _named(results: Any, names: Sequence[str] | None) -> tuple[list[Tabulated], 
     for position, fit in enumerate(fits, 1):
         if not isinstance(fit, Tabulated):
             inner = getattr(fit, "fit", None)
-            way_out = "call its fit() first" if callable(inner) else "pass its .fit" if inner else "give a list of fits"
+            way_out = "pass its .fit" if inner else "give a list of fits"
+            if callable(inner):
+                way_out = "call its fit() first"
             raise InputError(f"item {position} is a {type(fit).__name__}, which has no coefficients; {way_out}")
+    fits = [fit._table_column() for fit in fits]
     if names is None:
         return fits, [f"({j})" for j in range(1, len(fits) + 1)]
     headings = [str(name) for name in _listed("names", names)]
@@ -191,9 +199,9 @@ def _named(results: Any, names: Sequence[str] | None) -> tuple[list[Tabulated], 
     return fits, headings
 
 
-def _common_spellings(fits: Sequence[Tabulated], names: Sequence[Sequence[str]]) -> list[dict[str, str]]:
+def _common_spellings(fits: Sequence[TableColumn], names: Sequence[Sequence[str]]) -> list[dict[str, str]]:
     """For each fit, the first spelling in the table of each of its names."""
-    keys = [{name: name_key(name, fit._is_by_equation) for name in own} for fit, own in zip(fits, names, strict=True)]
+    keys = [{name: name_key(name, fit.is_by_equation) for name in own} for fit, own in zip(fits, names, strict=True)]
     told_apart = {key for own in keys for key, count in Counter(own.values()).items() if count > 1}  # by one fit
     first: dict[Hashable, str] = {}
     return [
@@ -228,7 +236,7 @@ def _terms(
 class _Wording:
     """The caller's labels, under any spelling of a term, and then the data's."""
 
-    def __init__(self, labels: Any, fits: Sequence[Tabulated]) -> None:
+    def __init__(self, labels: Any, fits: Sequence[TableColumn]) -> None:
         if labels is not False and not isinstance(labels, Mapping | None):
             raise InputError("labels must be a dict, as in {'inv': 'Investment'}, or False")
         self._given = {str(name): str(text) for name, text in (labels or {}).items()}
@@ -247,12 +255,12 @@ class _Wording:
         return self._given[found[0]] if found else self._of_columns.get(name)
 
 
-def _effect_rows(fits: Sequence[Tabulated], wording: _Wording) -> list[Row]:
+def _effect_rows(fits: Sequence[TableColumn], wording: _Wording) -> list[Row]:
     """One for a^b and b^a."""
     names: dict[frozenset[str], str] = {}
     kinds: dict[frozenset[str], list[str | None]] = {}
     for position, fit in enumerate(fits):
-        for name, kind in fit._effect_kinds.items():
+        for name, kind in fit.effects.items():
             key = frozenset(name.split("^") if "[" not in name else [name])
             names.setdefault(key, name)
             kinds.setdefault(key, [None] * len(fits))[position] = kind
@@ -300,12 +308,14 @@ def _method_notes(
     names: Sequence[str], rows: Sequence[FitRows], keys: Sequence[str], below: str | None, level: float
 ) -> list[str]:
     """What stands in brackets; and the estimators and covariances, unless they have rows."""
-    notes = [] if below is None else [f"{percent(level)} " * (below == "conf_int") + f"{BELOW[below]}."]
+    notes = [] if below is None else [f"{BELOW[below]}."]
+    if below == "conf_int":
+        notes = [f"{percent(level)} {notes[0]}"]
     for key, lead in (("estimator", "Estimator"), ("covariance", "Errors")):
         users: dict[str, list[str]] = {}
         for name, own in zip(names, rows, strict=True):
             users.setdefault(own[key][FIT_ROWS[key]], []).append(name)
         if key not in keys:
-            parts = [text + f" in {', '.join(own)}" * (len(users) > 1) for text, own in users.items()]
+            parts = [f"{text} in {', '.join(own)}" if len(users) > 1 else text for text, own in users.items()]
             notes.append(f"{lead}: {'; '.join(parts)}.")
     return notes

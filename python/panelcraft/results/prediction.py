@@ -17,7 +17,7 @@ from panelcraft.data.keys import Keys
 from panelcraft.data.panel import require_keys, table_and_keys
 from panelcraft.data.table import Table
 from panelcraft.errors import counted, listing, warn
-from panelcraft.inference.regression import Regression
+from panelcraft.inference.regression import LinearIndex
 from panelcraft.numerics.least_squares import null_combinations, spread
 
 _PROBES = 2
@@ -49,23 +49,19 @@ class Predictor:
     tolerances: Floats | float = 1e-9  # for each probe, relative to its terms, which are scaled to be of order one
 
     @classmethod
-    def of(cls, design: Design, regression: Regression) -> "Predictor":
-        data, solution = regression.data, regression.solution
+    def of(cls, design: Design, index: LinearIndex) -> "Predictor":
+        data = index.data
         rng = np.random.default_rng(0)
-        dropped = [column for column in design.regressors if column not in solution.regressors]
-        sizes = np.sqrt(data.squares[dropped] / regression.rows.total_weight)
+        dropped = [column for column in design.regressors if column not in index.regressors]
+        sizes = np.sqrt(data.squares[dropped] / index.rows.total_weight)
         mix = rng.standard_normal((len(dropped), _PROBES)) / np.where(sizes > 0, sizes, 1)[:, None]
-        probes = null_combinations(data, solution.regressors, dropped) @ mix
+        probes = null_combinations(data, index.regressors, dropped) @ mix
         # A dropped column is spanned only to within its noise, which a single row can exceed many times over.
-        tolerances = np.full(
-            _PROBES, 100 * np.max(data.noise @ np.abs(probes)) / math.sqrt(regression.rows.total_weight)
-        )
-        coefficients = np.column_stack([spread(solution.regressors, solution.params, solution.width), probes])
+        tolerances = np.full(_PROBES, 100 * np.max(data.noise @ np.abs(probes)) / math.sqrt(index.rows.total_weight))
+        coefficients = np.column_stack([spread(index.regressors, index.params, len(data.noise)), probes])
         effects: tuple[LevelValues, ...] = ()
         if absorbed := data.absorbed:
-            table = np.column_stack(
-                [regression.effect_values, -data.table @ probes, absorbed.null_vectors(rng, _PROBES)]
-            )
+            table = np.column_stack([index.effect_values, -data.table @ probes, absorbed.null_vectors(rng, _PROBES)])
             coefficients = np.pad(coefficients, ((0, 0), (0, _PROBES)))
             tolerances = np.append(tolerances, [_NULL_TOLERANCE] * _PROBES)
             pairs = zip(absorbed.members, absorbed.by_level(table), strict=True)
@@ -100,7 +96,9 @@ class Predictor:
                 groups = Groups.combined([evaluator.groups(node) for node in effect.term.ids])
                 unseen[effect.term.id_label] = _unseen(groups, effect.labels)
                 levels = groups.locate_in(effect.labels)
-                slopes = [np.ones(1)] * effect.term.dummies + [evaluator.numbers(slope) for slope in effect.term.slopes]
+                slopes = [evaluator.numbers(slope) for slope in effect.term.slopes]
+                if effect.term.dummies:
+                    slopes.insert(0, np.ones(1))
                 for j, slope in enumerate(columns if effect.on_regressors else slopes):
                     add(np.where(levels[:, None] < 0, np.nan, effect.values[levels, j]) * slope[:, None])
 

@@ -1,20 +1,15 @@
 """What a fit contributes to a table of models, for `compare` and for maketables."""
 
-from abc import abstractmethod
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import pandas as pd
 
-from panelcraft.data.formula.encoding import INTERCEPT
-from panelcraft.report.document import Fact, Grid
-from panelcraft.report.selection import Patterns
-from panelcraft.results.cautions import cautions_among
-from panelcraft.results.saving import Savable
-from panelcraft.results.term_patterns import matching
+T = TypeVar("T")
 
-# By key. Those that a summary has as plain numbers take their value from it.
+# By key.
 FIT_ROWS = {
     "estimator": "Estimator",
     "covariance": "Standard errors",
@@ -55,118 +50,75 @@ _MAKETABLES_COLUMNS = {"estimate": "b", "std_error": "se", "statistic": "t", "p_
 FitRows = dict[str, dict[str, Any]]  # by key, then by label: some keys have a row for each equation or regressor
 
 
-class Tabulated(Savable):
-    _notes: tuple[str, ...]
+@dataclass(frozen=True, eq=False)
+class TableColumn:
+    """A result gives one from its method `_table_column`."""
 
-    @abstractmethod
-    def _coefficient_table(self, level: float) -> pd.DataFrame:
-        """With the columns of `Result.tidy`."""
-
-    @abstractmethod
-    def _fit_values(self) -> dict[str, Any]:
-        """By the keys of FIT_ROWS: a value, or values by label."""
-
-    @property
-    @abstractmethod
-    def _outcome_name(self) -> str: ...
+    coefficients: Callable[[float], pd.DataFrame]  # at a level, with the columns of `Result.tidy`
+    statistics: Callable[[], Mapping[str, Any]]  # by the keys of FIT_ROWS: a number, a text, or numbers by label
+    cautions: Callable[[], list[str]]  # the notes that must go with the numbers
+    outcome: str  # empty if each coefficient's name starts with its equation
+    effects: Mapping[str, str]  # by effect: "fixed", "random" or "differenced"
+    labels: Mapping[str, str]  # what the data called their columns, in words
+    dropped: tuple[str, ...] = ()
 
     @property
-    @abstractmethod
-    def _effect_kinds(self) -> dict[str, str]:
-        """By effect: "fixed", "random" or "differenced"."""
+    def is_by_equation(self) -> bool:
+        return not self.outcome
 
-    @property
-    def _is_by_equation(self) -> bool:
-        """Whether each coefficient's name starts with its equation, as there is no one outcome."""
-        return not self._outcome_name
-
-    def _column_labels(self) -> Mapping[str, str]:
-        """What the data called their columns, in words."""
-        return {}
-
-    def _cautions(self) -> list[str]:
-        """The notes that must go with the numbers into a table."""
-        return cautions_among(self._all_notes())
-
-    def _all_notes(self) -> list[str]:
-        return list(self._notes)
-
-    def _fit_rows(self) -> FitRows:
+    def fit_rows(self) -> FitRows:
         return {
             key: value if isinstance(value, dict) else {FIT_ROWS[key]: value}
-            for key, value in self._fit_values().items()
+            for key, value in self.statistics().items()
             if value is not None
         }
 
-    @property
-    def __maketables_coef_table__(self) -> pd.DataFrame:
-        names = _MAKETABLES_COLUMNS | {"conf_low": "ci95l", "conf_high": "ci95u"}
-        return self._coefficient_table(0.95).rename(columns=names).rename_axis("Coefficient")
-
-    def __maketables_stat__(self, key: str) -> Any:
-        values = list(self._fit_rows().get(_MAKETABLES_KEYS.get(key, key), {}).values())
+    def statistic(self, key: str) -> Any:
+        """By our key or that of maketables; None unless there is exactly one value."""
+        values = list(self.fit_rows().get(_MAKETABLES_KEYS.get(key, key), {}).values())
         return values[0] if len(values) == 1 else None
 
-    @property
-    def __maketables_depvar__(self) -> str:
-        return self._outcome_name
 
-    @property
-    def __maketables_var_labels__(self) -> dict[str, str] | None:
-        return distinct_labels([self]) or None
-
-    @property
-    def __maketables_fixef_string__(self) -> str | None:
-        return "+".join(name for name, kind in self._effect_kinds.items() if kind != "random") or None
-
-    @property
-    def __maketables_vcov_info__(self) -> dict[str, Any]:
-        return {"vcov_type": self.__maketables_stat__("se_type"), "clustervar": None}
-
-    @property
-    def __maketables_stat_labels__(self) -> dict[str, str]:
-        return {key: label for key, label in FIT_ROWS.items() if key != "n_clusters"}
-
-    @property
-    def __maketables_default_stat_keys__(self) -> list[str]:
-        return [key for key in ("N", "r2", "fstat_1st") if self.__maketables_stat__(key) is not None]
+def by_label(label: str, values: "pd.Series[float]") -> dict[str, float]:
+    """The rows of a statistic that has a value for each equation or regressor."""
+    if len(values) == 1:
+        return {label: float(values.iloc[0])}
+    return {f"{label}, {name}": float(value) for name, value in values.items()}
 
 
-def distinct_labels(fits: Sequence[Tabulated]) -> dict[str, str]:
-    """The data's labels, without those that two columns share or on which two fits disagree."""
-    pairs = {pair for fit in fits for pair in fit._column_labels().items()}
+def distinct_labels(columns: Iterable[TableColumn]) -> dict[str, str]:
+    """The data's labels, without those that two of its columns share or on which two fits disagree."""
+    pairs = {pair for column in columns for pair in column.labels.items()}
     names, labels = Counter(name for name, _ in pairs), Counter(label for _, label in pairs)
     return {name: label for name, label in sorted(pairs) if names[name] == labels[label] == 1}
 
 
-def values_in(blocks: Sequence[Sequence[Fact] | Grid]) -> dict[str, Any]:
-    """The fit rows that a summary holds, so that a table cannot disagree with it."""
-    facts = {fact.key: fact for block in blocks if not isinstance(block, Grid) for fact in block}
-    grids = {block.key: block.frame for block in blocks if isinstance(block, Grid)}
-    values = {key: facts[key].value for key in FIT_ROWS if key in facts}
-    for key in ("ar1", "ar2"):
-        if key in facts and facts[key].value:
-            values[f"{key}_p_value"] = facts[key].value["pvalue"]
-    for key in ("sargan", "hansen", "overidentification"):  # a later one takes the place of an earlier
-        if key in facts and facts[key].value:
-            name = "Sargan" if facts[key].label == "Sargan" else "Hansen's J"
-            values["overidentification_p_value"] = {f"{name}, p-value": facts[key].value["pvalue"]}
-    if "selected" in facts:
-        values["n_selected"] = len(facts["selected"].value)
-    for grid, column, key, label in (
-        ("first_stage", "f", "first_stage_f", "First-stage F"),
-        ("strength", "mean_f", "first_stage_f", "Mean first-stage F"),
-        ("equations", "rsquared", "rsquared", "R-squared"),
-    ):
-        if grid in grids:
-            own = grids[grid][column]
-            values[key] = {label + f", {name}" * (len(own) > 1): float(value) for name, value in own.items()}
-    return values
+def _maketables_coefficients(column: TableColumn) -> pd.DataFrame:
+    names = _MAKETABLES_COLUMNS | {"conf_low": "ci95l", "conf_high": "ci95u"}
+    return column.coefficients(0.95).rename(columns=names).rename_axis("Coefficient")
 
 
-def plotted_terms(terms: Patterns | None, names: Sequence[Any]) -> list[Any]:
-    """By default all but intercepts, whose size would hide the slopes."""
-    if terms is not None:
-        by_text = {str(name): name for name in names}
-        return [by_text[name] for name in matching("terms", terms, list(by_text))]
-    return [name for name in names if str(name).rpartition(":")[2] != INTERCEPT] or list(names)
+_MAKETABLES_HOOKS: dict[str, Callable[[TableColumn], Any]] = {
+    "coef_table": _maketables_coefficients,
+    "depvar": lambda column: column.outcome,
+    "var_labels": lambda column: distinct_labels([column]) or None,
+    "fixef_string": lambda column: "+".join(name for name, kind in column.effects.items() if kind != "random") or None,
+    "vcov_info": lambda column: {"vcov_type": column.statistic("se_type"), "clustervar": None},
+    "stat_labels": lambda _: {key: label for key, label in FIT_ROWS.items() if key != "n_clusters"},
+    "default_stat_keys": lambda column: [key for key in ("N", "r2", "fstat_1st") if column.statistic(key) is not None],
+}
+
+
+def with_maketables_hooks(cls: type[T]) -> type[T]:
+    """Adds the attributes by which maketables reads a model."""
+
+    def statistic(result: Any, key: str) -> Any:
+        return result._table_column().statistic(key)
+
+    def attribute(hook: Callable[[TableColumn], Any]) -> property:
+        return property(lambda result: hook(result._table_column()))
+
+    hooks = {"stat": statistic, **{name: attribute(hook) for name, hook in _MAKETABLES_HOOKS.items()}}
+    for name, hook in hooks.items():
+        setattr(cls, f"__maketables_{name}__", hook)
+    return cls

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
+from panelcraft.data.formula.encoding import INTERCEPT
 from panelcraft.data.formula.names import Spellings
 from panelcraft.errors import InputError, suggestion
 from panelcraft.report.selection import Patterns
@@ -42,3 +44,11 @@ def _matches(pattern: str, name: str) -> bool:
             return False
         position += len(piece)
     return position >= 0 and name[position:].endswith(last)
+
+
+def plotted_terms(terms: Patterns | None, names: Sequence[Any]) -> list[Any]:
+    """By default all but intercepts, whose size would hide the slopes."""
+    if terms is not None:
+        by_text = {str(name): name for name in names}
+        return [by_text[name] for name in matching("terms", terms, list(by_text))]
+    return [name for name in names if str(name).rpartition(":")[2] != INTERCEPT] or list(names)

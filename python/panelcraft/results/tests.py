@@ -12,16 +12,16 @@ from panelcraft.errors import InputError
 from panelcraft.inference.confidence_set import ConfidenceSet
 from panelcraft.inference.distributions import Reference, critical_value
 from panelcraft.report.document import Document, Fact, Grid, cell_text, pvalue_text
-from panelcraft.report.plots import estimates
-from panelcraft.report.plots.canvas import Plots, Plottable, percent
+from panelcraft.report.plots import canvas, estimates
+from panelcraft.report.plots.canvas import Plots, percent
 from panelcraft.report.selection import Patterns
 from panelcraft.report.summary import Summary
-from panelcraft.results.saving import Savable
-from panelcraft.results.tabulated import plotted_terms
+from panelcraft.results import output
+from panelcraft.results.term_patterns import plotted_terms
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TestResult(Savable):
+class TestResult:
     """A statistic, its p-value, and what they mean.
 
     Attributes
@@ -43,6 +43,14 @@ class TestResult(Savable):
     null: str
     p_source: str
     notes: tuple[str, ...] = ()
+
+    __repr__ = output.as_text
+    _repr_html_ = output.as_html
+    save = output.save
+
+    def without_data(self) -> Self:
+        """A result that holds nothing per row."""
+        return self
 
     @classmethod
     def _of(
@@ -89,11 +97,13 @@ class TestResult(Savable):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison(TestResult, Plottable):
+class Comparison(TestResult):
     """A test that some estimators agree, with their estimates side by side."""
 
     _estimates: pd.DataFrame
     _errors: pd.DataFrame
+
+    plot = canvas.plot
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -165,3 +175,12 @@ class InvertibleTest(TestResult):
                 for name, found in self._sets.items()
             ]
         ]
+
+
+def optional_fact(key: str, label: str, test: Callable[[], TestResult]) -> Fact:
+    """A test's line in a summary, which must print even when the test cannot be run."""
+    try:
+        result = test()
+    except InputError as reason:
+        return Fact(key, label, None, f"unavailable: {reason}")
+    return result._fact(key, label)

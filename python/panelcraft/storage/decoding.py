@@ -12,7 +12,7 @@ from panelcraft.data.formula.evaluate import Context
 from panelcraft.errors import InputError
 from panelcraft.storage.container import Contents
 from panelcraft.storage.encoding import DTYPES
-from panelcraft.storage.kinds import UPGRADES, assembled
+from panelcraft.storage.kinds import UPGRADES, UnknownKindError, rebuilt
 from panelcraft.storage.labels import LABELS, in_zone
 
 
@@ -48,13 +48,15 @@ class Decoder:
             return node
         ((tag, parts),) = node.items()
         if isinstance(parts, list):
+            if tag not in self._builders:
+                raise UnknownKindError(tag)
             return self._builders[tag](*self.decode(parts))
         fields = {name: self.decode(part) for name, part in parts.items()}
         for upgrade in self._upgrades:
             tag, fields = upgrade(tag, fields)
         if tag == "design":
             fields["context"] = {name: self._context.get(name, _AbsentFunction(name)) for name in fields["context"]}
-        return assembled(tag, fields)
+        return rebuilt(tag, fields)
 
     def _count(self, value: Any) -> int:
         if type(value) is not int or not 0 <= value <= self._largest:

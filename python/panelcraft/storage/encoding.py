@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelcraft.data.design import Design
 from panelcraft.errors import InputError
-from panelcraft.storage.kinds import TAGS, optional_attributes, stored_attributes
+from panelcraft.storage.kinds import records, tag_of
 from panelcraft.storage.labels import LABEL_TAGS, LABELS, zone_of
 
 # Little-endian, whatever the machine.
@@ -34,13 +33,8 @@ class Encoder:
             return value
         if cls is list:
             return [self.encode(item) for item in value]
-        if cls in TAGS:
-            fields = {name: getattr(value, attribute) for name, attribute in stored_attributes(cls).items()}
-            optional = {name: getattr(value, attribute) for name, attribute in optional_attributes(cls).items()}
-            fields |= {name: mapping for name, mapping in optional.items() if mapping}
-            if cls is Design:
-                fields["context"] = list(value.context)  # the names alone
-            return {TAGS[cls]: {name: self.encode(field) for name, field in fields.items()}}
+        if (kind := tag_of(cls)) is not None:
+            return {kind: {name: self.encode(field) for name, field in records()[kind].written(value).items()}}
         tag, parts = self._parts(value)
         return {tag: self.encode(parts)}
 

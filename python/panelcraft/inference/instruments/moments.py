@@ -8,13 +8,9 @@ import numpy as np
 from panelcraft import _core
 from panelcraft.arrays import Floats
 from panelcraft.data.columns import Columns
-from panelcraft.data.groups import Groups
-from panelcraft.data.panel import require_keys
 from panelcraft.errors import InputError, counted
-from panelcraft.inference.clustered import cluster_subsets
-from panelcraft.inference.covariance import covariance_of
+from panelcraft.inference.covariances.base import CovarianceMethod
 from panelcraft.inference.estimate import Covariance
-from panelcraft.inference.options import AUTOCORRELATED, CLUSTERED, HETEROSKEDASTIC, CovarianceOptions
 from panelcraft.inference.regression import Regression
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.least_squares import Solution
@@ -31,6 +27,7 @@ class Weighted:
     solution: Solution
     previous: Regression
     pull: Floats  # the columns' combination Z S^-1 g
+    cov: CovarianceMethod
     covariance: Covariance
 
     @property
@@ -43,13 +40,13 @@ class Weighted:
         if not data.absorbed:
             return Regression(data, previous.rows, self.solution)
         # Written out, the dummies would be instruments too, and their moments would be D'W e = S_Dg S^-1 g, not zero.
-        scores = _smoothed(previous, previous.residuals * data.columns.times(self.pull), self.covariance)
+        scores = self.cov.smoothed(previous.rows, previous.residuals * data.columns.times(self.pull), self.covariance)
         offset = data.absorbed.absorber().solve(Columns.of((previous.residuals * scores)[:, None])).table[:, 0]
         rss = self.solution.rss + float(np.sum(previous.rows.weighted(np.square(data.absorbed.times(offset)))))
         return Regression(data, previous.rows, replace(self.solution, rss=rss), offset)
 
 
-def gmm_step(equation: Equation, two_stage: Solution, previous: Regression, options: CovarianceOptions) -> Weighted:
+def gmm_step(equation: Equation, two_stage: Solution, previous: Regression, cov: CovarianceMethod) -> Weighted:
     """GMM with the weight that `previous`'s residuals give, not centred and with no small-sample factor.
 
     The spare moments g do not depend on b. The estimate is 2SLS less its regression on g, and J is g'S^-1 g. So only
@@ -59,8 +56,7 @@ def gmm_step(equation: Equation, two_stage: Solution, previous: Regression, opti
     basis = np.hstack([two_stage.basis, spare])
     identity = np.eye(basis.shape[1])
     moments = replace(previous, solution=replace(previous.solution, basis=basis, frame=identity, core=identity))
-    kind = "hc0" if options.kind in HETEROSKEDASTIC else "cluster" if options.kind in CLUSTERED else options.kind
-    covariance = covariance_of(moments, replace(options, kind=kind, clip=None))
+    covariance = cov.for_moments().compute(moments)
     matrix = covariance.core / covariance.factor
     values = patiently(np.linalg.eigvalsh, matrix[size:, size:])
     if not values[0] > _ZERO_EIGENVALUE * values[-1] or len(values) >= covariance.max_rank:
@@ -81,37 +77,7 @@ def gmm_step(equation: Equation, two_stage: Solution, previous: Regression, opti
         frame=triangle @ two_stage.frame,
         rss=equation.rss(params),
     )
-    return Weighted(float(g @ multipliers), solution, previous, spare @ multipliers, covariance)
-
-
-def _smoothed(regression: Regression, values: Floats, covariance: Covariance) -> Floats:
-    """K W values, where the covariance sums K_ij s_i s_j over pairs of rows."""
-    rows, options = regression.rows, covariance.options or CovarianceOptions()
-    scores = rows.weighted(values)
-    if options.kind in HETEROSKEDASTIC:
-        return scores if rows.frequency is None else values
-    total = np.zeros(len(rows))
-    if options.kind not in AUTOCORRELATED:
-        for sign, groups in cluster_subsets(rows.clusters(options.cluster or ())):
-            total += sign * groups.totals(scores)[groups.codes]
-        return total
-    keys = require_keys(rows.keys, options.kind)
-    if options.kind == "newey_west":
-        units, positions, spread_back = keys.entity, keys.positions(options.kind), np.arange(len(rows), dtype=np.int32)
-    else:
-        time = keys.require_time(options.kind)
-        units, positions, spread_back = (
-            Groups.single(len(time)),
-            keys.require_calendar(options.kind).positions,
-            time.codes,
-        )
-        scores = time.totals(scores)
-    padded = np.append(scores, 0.0)
-    for lag in range(-covariance.lags, covariance.lags + 1):
-        total += (1 - abs(lag) / (covariance.lags + 1)) * padded[_core.lagged_rows(units.core, positions, lag)][
-            spread_back
-        ]
-    return total
+    return Weighted(float(g @ multipliers), solution, previous, spare @ multipliers, cov, covariance)
 
 
 def explained_share(equation: Equation, solution: Solution) -> float:

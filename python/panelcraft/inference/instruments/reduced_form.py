@@ -8,11 +8,10 @@ import numpy as np
 from panelcraft import _core
 from panelcraft.arrays import Floats
 from panelcraft.errors import InputError, counted
-from panelcraft.inference.covariance import covariance_of
+from panelcraft.inference.covariances.base import IID, CovarianceMethod
 from panelcraft.inference.estimate import Covariance
 from panelcraft.inference.instruments.support import require_support
 from panelcraft.inference.joint import Joint, block_loadings
-from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.regression import Regression
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.least_squares import least_squares, spread
@@ -35,13 +34,13 @@ class ReducedForm:
     df: int  # n - L
 
     @classmethod
-    def of(cls, regression: Regression, equation: Equation, options: CovarianceOptions) -> "ReducedForm":
+    def of(cls, regression: Regression, equation: Equation, cov: CovarianceMethod) -> "ReducedForm":
         if equation.is_exact or not equation.endogenous:
             problem = (
                 "the model fits exactly" if equation.endogenous else "no endogenous regressor is left in the model"
             )
             raise InputError(f"the instruments cannot be assessed, because {problem}")
-        require_support(regression, equation, options)
+        require_support(regression, equation, cov)
         data, first, size = regression.data, len(equation.exogenous), len(equation.all_instruments)
         widest = Regression(data, regression.rows, least_squares(data, equation.all_instruments, equation.outcome))
         explained, unexplained = equation.triangle[first:size, size:], equation.triangle[size:, size:]
@@ -53,7 +52,7 @@ class ReducedForm:
             spread([*equation.endogenous, equation.outcome], np.eye(count), len(data.noise)) - equation.first_stage
         ) @ whitening
         joint = Joint(widest, residuals, block_loadings([equation.instrument_basis[:, first:]] * count), own, True)
-        return cls(explained, unexplained, whitening, covariance_of(joint, options), widest.df_resid)
+        return cls(explained, unexplained, whitening, cov.compute(joint), widest.df_resid)
 
     @property
     def instruments(self) -> int:
@@ -65,7 +64,7 @@ class ReducedForm:
 
     @property
     def is_classical(self) -> bool:
-        return self.covariance.options is not None and self.covariance.options.kind == "iid"
+        return self.covariance.method == IID()
 
     def cross(self, a: Floats, b: Floats) -> Floats:
         """The covariance of explained @ a with explained @ b."""

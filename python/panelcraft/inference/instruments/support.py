@@ -6,8 +6,8 @@ from panelcraft.arrays import Floats
 from panelcraft.data.columns import Columns
 from panelcraft.data.groups import Groups
 from panelcraft.errors import InputError
+from panelcraft.inference.covariances.base import IID, CovarianceMethod
 from panelcraft.inference.lone_cluster import SMALLEST_SHARE, Concentration
-from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.regression import Regression
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.patience import patiently
@@ -16,12 +16,12 @@ _MOST_LOST = 0.9  # of the variance in any direction
 _FITTED_EXACTLY = 0.99
 
 
-def require_support(regression: Regression, equation: Equation, options: CovarianceOptions) -> None:
+def require_support(regression: Regression, equation: Equation, cov: CovarianceMethod) -> None:
     """A first stage fits a row or cluster exactly if an instrument belongs to it alone, and leaves it no residual.
 
     With iid errors, the sandwich of the orthonormal instruments Z has the mean I - sum of A_g^2, for A_g = Z_g'W Z_g.
     """
-    if options.kind == "iid":
+    if cov == IID():
         return
     rows, first = regression.rows, len(equation.exogenous)
     basis = Columns.of(regression.data.columns.times(equation.instrument_basis))
@@ -31,10 +31,7 @@ def require_support(regression: Regression, equation: Equation, options: Covaria
     if patiently(np.linalg.eigvalsh, excluded.gram(weights=by_row))[-1] > _MOST_LOST:
         raise _refusal("row")
 
-    groupings = rows.clusters(options.cluster) if options.cluster else []
-    if options.kind == "driscoll_kraay" and rows.keys:
-        groupings = [rows.keys.require_time(options.kind)]
-    for groups in groupings:
+    for groups in cov.summed_by(rows):
         # A_g^2 is at most A_g times its trace, which settles most cases without forming either.
         traces = groups.totals(leverage)
         if traces.max() < SMALLEST_SHARE or len(groups) < 2:

@@ -15,7 +15,7 @@ from panelcraft.data.keys import Keys
 from panelcraft.data.rows import Rows
 from panelcraft.data.sample import Sample, SampleEffect
 from panelcraft.errors import InputError, PanelcraftError, listing, silenced
-from panelcraft.inference.estimate import Estimate
+from panelcraft.inference.estimate import Covariance, Estimate
 from panelcraft.inference.regression import Regression
 from panelcraft.numerics.least_squares import least_squares
 from panelcraft.numerics.transform import within_transform
@@ -27,7 +27,7 @@ _DRAWN = "drawn unit"
 class Refitted:
     names: tuple[str, ...]
     params: Floats
-    estimate: Estimate
+    errors: Estimate | Covariance  # the covariance, where the estimator has no scores to cluster
 
     @classmethod
     def of(cls, design: Design, regression: Regression) -> "Refitted":
@@ -41,9 +41,16 @@ def refit_least_squares(sample: Sample) -> Refitted:
     return Refitted.of(design, Regression(data, sample.rows, least_squares(data, design.regressors, design.outcome)))
 
 
-def rebuilt_sample(design: Design, regression: Regression, columns: Iterable[int]) -> Sample:
-    """These columns as they were before the transform."""
-    data, rows, chosen = regression.data, regression.rows, list(columns)
+def copied_sample(sample: Sample) -> Sample:
+    """One that the caller's edits cannot reach."""
+    effects = tuple(replace(effect, slopes=Columns.of(effect.slopes.dense())) for effect in sample.effects)
+    return replace(sample, columns=Columns.of(sample.columns.dense(), sample.columns.rounding), effects=effects)
+
+
+def rebuilt_sample(design: Design, regression: Regression, columns: Iterable[int] | None = None) -> Sample:
+    """These columns, by default the design's, as they were before the transform."""
+    data, rows = regression.data, regression.rows
+    chosen = list(range(len(design.recipes)) if columns is None else columns)
     arrays = tuple(data.original(axis) for axis in np.eye(len(data.noise))[chosen])
     effects = tuple(
         SampleEffect(effect.term, effect.groups, Columns(tuple(x for x in effect.basis if x is not None), len(rows)))
@@ -82,7 +89,9 @@ class Refits:
                 self.first_failure or f"it does not identify {listing(sorted(set(self._names) ^ set(fit.names)))}"
             )
             return None
-        estimate, classical = fit.estimate, fit.estimate.classical()
+        if isinstance(estimate := fit.errors, Covariance):
+            return np.concatenate([fit.params, np.diag(estimate.matrix)])
+        classical = estimate.classical()
         try:
             scores = estimate.cluster_scores(estimate.rows.clusters(_DRAWN)[0])
         except InputError:  # the estimator has no clustered errors

@@ -12,15 +12,20 @@ from panelcraft.data.panel import require_keys
 from panelcraft.data.sample import Sample, SampleEffect
 from panelcraft.data.series import SeriesData, series_sample
 from panelcraft.errors import check_choice, warn
-from panelcraft.inference.regression import ImposedSlopes
+from panelcraft.inference.regression import LinearIndex
+from panelcraft.inference.resampling.resamplers import BY_UNITS_ALONE, ByUnits
 from panelcraft.models.base import Model
 from panelcraft.models.cointegration.equation import EquationMethod, Order, UnitEquation
+from panelcraft.models.cointegration.long_run_result import NO_TREND, LongRunResult, LongRunUnits, UnitSlopes
 from panelcraft.models.series.dependence import dependence_check, dependence_notes
 from panelcraft.models.series.explosive import series_cautions
 from panelcraft.numerics.transform import within_transform
+from panelcraft.parts import Deferred
 from panelcraft.report.document import Fact
-from panelcraft.results.base import Dropped
-from panelcraft.results.long_run import LongRunResult, UnitSlopes
+from panelcraft.results.coefficients import Coefficients
+from panelcraft.results.fit import Fit, Response, RowData
+from panelcraft.results.prediction import Predictor
+from panelcraft.results.sample_facts import Dropped, SampleFacts
 
 _TITLES = {"fmols": "Fully modified OLS", "dols": "Dynamic OLS"}
 _FMOLS = EquationMethod("fmols", lambda d, m, p, q: d + m + 2, has_lags=False)
@@ -36,7 +41,7 @@ class _LongRunModel(Model):
         self._equation = equation
         self._is_pooled = method == "pooled"
 
-    def fit(self, cov: str | None = None) -> LongRunResult:
+    def fit(self, cov: str | None = None, *, cluster: None = None) -> LongRunResult:
         """Estimate the model.
 
         Parameters
@@ -64,30 +69,25 @@ class _LongRunModel(Model):
         coefficients = len(series) * equation.terms + len(params) * (1 if self._is_pooled else len(series))
         coefficients += len(params) * spent * (equation.method.has_leads)
         used = Fact("rows_used", "Rows in the regressions", sample.rows.nobs - spent)
-        return LongRunResult(
-            nobs=used.value if equation.method.has_leads else sample.rows.nobs,  # FMOLS's first stage has every row
-            df_resid=used.value - coefficients,
-            dependence=check,
-            _title=f"{_TITLES[equation.method.name]}, {'pooled' if self._is_pooled else 'group mean'}",
-            _names=series.names[1:],
-            _params=params,
-            _covariance=slopes.covariance(cov),
-            _dropped=Dropped(dict(sample.dropped_rows)),
-            _facts=(
-                used,
-                *(
-                    fact
-                    for fact in equation.facts(series)
-                    if fact.key in ("step", "deterministic", "lags", "leads", "bandwidth")
-                ),
-            ),
-            _notes=(*on_series, *notes),
-            _design=sample.design,
-            _held=ImposedSlopes.of(within_transform(replace(sample, effects=effects)), sample.rows, params),
-            _slopes=slopes,
-            _on_drawn_units=slopes.combined,
-            _can_predict=has_numeric_time or equation.trend != "ct",
+        rows = sample.rows
+        index = LinearIndex.of(within_transform(replace(sample, effects=effects)), rows, params)
+        described = SampleFacts.of(rows, used.value - coefficients, Dropped(dict(sample.dropped_rows)), index.data)
+        if equation.method.has_leads:  # FMOLS's first stage has every row
+            described = replace(described, nobs=used.value)
+        shown = ("step", "deterministic", "lags", "leads", "bandwidth")
+        can_predict = has_numeric_time or equation.trend != "ct"
+        fit = Fit(
+            title=f"{_TITLES[equation.method.name]}, {'pooled' if self._is_pooled else 'group mean'}",
+            coefficients=Coefficients(series.names[1:], params, slopes.covariance(cov, cluster)),
+            sample=described,
+            design=sample.design,
+            predictor=Deferred(Predictor.of, sample.design, index) if can_predict else NO_TREND,
+            rows=RowData(rows, Response.of_index(index), resampler=ByUnits(rows, slopes.combined), wild=BY_UNITS_ALONE),
+            parts=(LongRunUnits(slopes, check),),
+            facts=(used, *(fact for fact in equation.facts(series) if fact.key in shown)),
+            notes=(*on_series, *notes),
         )
+        return LongRunResult(fit)
 
     def _deterministic_terms(self, sample: Sample) -> tuple[tuple[SampleEffect, ...], bool]:
         """As effects, for residuals and predictions, and whether the time column itself can serve as the trend."""

@@ -22,12 +22,12 @@ from panelcraft.inference.resampling.series import (
 )
 from panelcraft.inference.tables import table
 from panelcraft.models.cointegration.equation import EquationMethod, Order, UnitEquation
+from panelcraft.models.cointegration.result import CointegrationResult
 from panelcraft.models.cointegration.vecm import SOURCES, Vecm
 from panelcraft.models.series.dependence import dependence_check, dependence_notes, is_dependent
 from panelcraft.models.series.explosive import series_cautions
 from panelcraft.models.series.options import Drawing, check_options, source_of
 from panelcraft.report.document import Fact
-from panelcraft.results.cointegration import CointegrationResult
 
 _SHORT = 50
 _Columns = Mapping[str, Floats]  # the core's, by unit

@@ -19,12 +19,12 @@ from panelcraft.errors import ConvergenceError, InputError, check_choice, check_
 from panelcraft.inference.resampling.run import Run
 from panelcraft.inference.resampling.series import PValueSource, drawn_pvalues, failures, warned
 from panelcraft.models.cointegration.johansen import drawn_wording, system_series, trend_notes
+from panelcraft.models.cointegration.result import PanelVecmResult, RestrictedVecmResult
 from panelcraft.models.cointegration.vecm import SOURCES, Vecm, gamma_tail, simulated_traces
 from panelcraft.models.series.dependence import dependence_check
 from panelcraft.models.series.explosive import series_cautions
 from panelcraft.models.series.options import Drawing, source_of
 from panelcraft.report.document import pvalue_text
-from panelcraft.results.cointegration import PanelVecmResult, RestrictedVecmResult
 
 MAX_ROUNDS = 5000
 _MOST_STARTS = 10_000

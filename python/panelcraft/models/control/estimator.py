@@ -28,7 +28,8 @@ from panelcraft.errors import (
     listing,
     warn,
 )
-from panelcraft.inference.regression import ImposedSlopes
+from panelcraft.inference.estimate import Covariance
+from panelcraft.inference.regression import LinearIndex
 from panelcraft.models.base import Model, dropped_columns, require_variation
 from panelcraft.models.control.checks import (
     pooling_notes,
@@ -37,6 +38,9 @@ from panelcraft.models.control.checks import (
     require_identification,
     selection_notes,
 )
+from panelcraft.models.control.errors import ErrorOptions, with_errors
+from panelcraft.models.control.parts import NO_WILD_DRAWS, ControlDraws, FirstStages, smoothing_facts
+from panelcraft.models.control.result import ControlFunctionResult
 from panelcraft.models.lasso.rule import Rule
 from panelcraft.models.own_instruments import formula_cautions
 from panelcraft.models.references import with_references
@@ -46,10 +50,12 @@ from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.least_squares import least_squares
 from panelcraft.numerics.smoothing import Kernel
 from panelcraft.numerics.transform import Transformed, absorb
+from panelcraft.parts import Deferred
 from panelcraft.report.document import Fact
-from panelcraft.results.base import Dropped
-from panelcraft.results.control import ControlFunctionResult, ErrorOptions
-from panelcraft.results.lasso import no_covariance
+from panelcraft.results.coefficients import Coefficients
+from panelcraft.results.fit import Fit, Response, RowData
+from panelcraft.results.prediction import Predictor
+from panelcraft.results.sample_facts import Dropped, SampleFacts
 
 _NAME = "ControlFunction"
 _FEWEST_ROWS = 4  # in a unit, or in each of its halves
@@ -226,24 +232,24 @@ class ControlFunction(Model):
             "fixed_effects": least_squares(data, range(len(slopes)), len(slopes)).params,
         }
         names = tuple(design.names[j] for j in slopes)
-        result = ControlFunctionResult(
-            nobs=sample.rows.nobs,
-            df_resid=sample.rows.nobs - len(units) - len(slopes),
-            _title="Control function",
-            _names=names,
-            _params=params,
-            _covariance=no_covariance(len(params)),
-            _dropped=Dropped(dict(sample.dropped_rows), dropped, unusable),
-            _facts=self._facts(),
-            _notes=(*cautions, *notes),
-            _design=sample.with_regressors(slopes).design,
-            _held=ImposedSlopes.of(data, sample.rows, params),
-            _model=model,
-            _comparison=pd.DataFrame(estimates, pd.Index(names, name="term")),
-            _selected=selected,
-            _first_stage=first_stage,
+        rows = sample.rows
+        index = LinearIndex.of(data, rows, params)
+        own_design = sample.with_regressors(slopes).design
+        left_out = Dropped(dict(sample.dropped_rows), dropped, unusable)
+        comparison = pd.DataFrame(estimates, pd.Index(names, name="term"))
+        resampler = ControlDraws(rows, model)
+        fit = Fit(
+            title="Control function",
+            coefficients=Coefficients(names, params, Covariance.unknown(len(params))),
+            sample=SampleFacts.of(rows, rows.nobs - len(units) - len(slopes), left_out, data),
+            design=own_design,
+            predictor=Deferred(Predictor.of, own_design, index),
+            rows=RowData(rows, Response.of_index(index), resampler=resampler, wild=NO_WILD_DRAWS, parts=(model,)),
+            parts=(FirstStages(comparison, selected, first_stage, Deferred(smoothing_facts, model)),),
+            facts=self._facts(),
+            notes=(*cautions, *notes),
         )
-        return result._with_errors(errors)
+        return ControlFunctionResult(with_errors(fit, errors))
 
     def _solve(self, sample: Sample, slopes: Sequence[int]) -> ControlModel:
         design, keys = sample.design, require_keys(sample.rows.keys, _NAME)

@@ -13,19 +13,19 @@ from panelcraft.models.diagnostics.hausman import hausman
 from panelcraft.models.diagnostics.heteroskedasticity import heteroskedasticity
 from panelcraft.models.diagnostics.inputs import plain_specification
 from panelcraft.models.diagnostics.poolability import poolability
+from panelcraft.models.diagnostics.result import Finding, ModelChoice
 from panelcraft.models.diagnostics.serial import serial_correlation
 from panelcraft.models.linear.ols import FixedEffects, PooledOLS
+from panelcraft.models.linear.result import LinearResult
 from panelcraft.models.random.gls import RandomEffects
 from panelcraft.models.varying.estimator import VaryingCoefficients
 from panelcraft.report.document import pvalue_text
-from panelcraft.results.choice import ModelChoice, Step
-from panelcraft.results.holding import HoldingResult
-from panelcraft.results.linear import LinearResult
+from panelcraft.results.result import Result
 from panelcraft.results.tests import TestResult
 
 _T = TypeVar("_T")
 _TOLERABLE_LOSS = 0.1  # the share of entities that a recommended fit may leave out
-_ESTIMATORS: dict[str, Callable[..., Estimator[HoldingResult[Any]]]] = {
+_ESTIMATORS: dict[str, Callable[..., Estimator[Result]]] = {
     "pooled": PooledOLS,
     "random_effects": RandomEffects,
     "fixed_effects": FixedEffects,
@@ -56,7 +56,7 @@ def choose_model(formula: str, data: Any, *, alpha: float = 0.05, context: Conte
 class _Walk:
     def __init__(self, formula: str, data: Any, alpha: float, context: Context | None) -> None:
         self._arguments, self._context, self._alpha = (formula, data), context, alpha
-        self.steps: list[Step] = []
+        self.steps: list[Finding] = []
         self.tests: dict[str, TestResult] = {}
         self.advice: list[str] = []
         self._obstacles: dict[str, str] = {}
@@ -82,13 +82,13 @@ class _Walk:
         if self.clustered:
             found.append("So errors are clustered by entity, and the robust forms of the tests decide.")
             self.advice.append(" ".join(found))
-        self.steps.append(Step("errors", " ".join(found)))
+        self.steps.append(Finding("errors", " ".join(found)))
         dependent = self._run("cross_dependence", lambda: fit_dependence(within, "cd", is_asked_for=False))
         finding = self._said("cross_dependence", "Entities' errors move together", "No common shocks are found")
         if dependent:
             finding += " No step below allows for that: consider period effects, or cov='driscoll_kraay'."
             self.advice.append(finding)
-        self.steps.append(Step("dependence", finding))
+        self.steps.append(Finding("dependence", finding))
 
     def _slopes_vary(self) -> bool:
         vary = self._run("poolability", lambda: self._call(poolability, restrict="slopes"))
@@ -106,7 +106,7 @@ class _Walk:
             vary, self.clustered = False, True
             self.advice.append(finding)
         self.steps.append(
-            Step("slopes", finding + (" So each entity gets its own." if vary else " So slopes are kept common."))
+            Finding("slopes", finding + (" So each entity gets its own." if vary else " So slopes are kept common."))
         )
         return bool(vary)
 
@@ -129,7 +129,7 @@ class _Walk:
         if present and self.clustered:
             found.append("Such errors can mimic effects, but allowing for effects that are not there biases nothing.")
         self.steps.append(
-            Step("effects", " ".join([*found, "So effects stay in." if present else "So the rows can be pooled."]))
+            Finding("effects", " ".join([*found, "So effects stay in." if present else "So the rows can be pooled."]))
         )
         return present
 
@@ -140,7 +140,7 @@ class _Walk:
                 "the effects are uncorrelated with the regressors, which cannot be tested here."
             )
             self.advice.append(finding)
-            self.steps.append(Step("correlation", finding))
+            self.steps.append(Finding("correlation", finding))
             return False
         method = "robust" if self.clustered else "common_variance"
         correlated = self._run("hausman", lambda: hausman(within, self._call(RandomEffects).fit(), method=method))
@@ -155,7 +155,7 @@ class _Walk:
             if correlated is False
             else " So fixed effects are the safe choice."
         )
-        self.steps.append(Step("correlation", finding + verdict))
+        self.steps.append(Finding("correlation", finding + verdict))
         return correlated is not False
 
     def _call(self, function: Callable[..., _T], **options: Any) -> _T:

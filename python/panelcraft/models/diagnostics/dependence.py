@@ -1,33 +1,17 @@
 """Are different entities' errors correlated?"""
 
-import math
-from typing import Any
-
 import numpy as np
 
-from panelcraft import _core
-from panelcraft.arrays import Floats
-from panelcraft.data.groups import Groups
-from panelcraft.errors import InputError, check_choice, counted
-from panelcraft.inference.distributions import Reference
+from panelcraft.errors import check_choice
+from panelcraft.inference.regression import Regression
+from panelcraft.models.dependence import DEPENDENCE_TESTS, pairwise_test, quick_cd
 from panelcraft.models.diagnostics.inputs import panel_residuals, require_levels
-from panelcraft.numerics.correlations import balanced_cd, pairs_are_cheap, pooled_cd
-from panelcraft.results.fitted import FittedResult
-from panelcraft.results.linear import LinearResult
+from panelcraft.models.linear.fit import RegressionFacts
+from panelcraft.results.result import Result, estimate_cautions
 from panelcraft.results.tests import TestResult
 
-_NAMES = {
-    "cd": "Pesaran's CD test",
-    "lm": "Breusch-Pagan LM test of dependence",
-    "scaled_lm": "Scaled LM test of dependence",
-    "corrected_lm": "Bias-corrected scaled LM test of dependence",
-}
-_NULL = "the errors of different entities are uncorrelated"
-_NO_PAIRS = "no two entities share 2 periods in which their residuals vary, so none can be correlated"
-_TOLERABLE_BIAS = 0.25  # in standard deviations of the statistic
 
-
-def cross_dependence(fit: FittedResult[Any], *, method: str = "cd") -> TestResult:
+def cross_dependence(fit: Result, *, method: str = "cd") -> TestResult:
     """Test the residuals of every pair of entities for correlation, on the periods that the pair shares.
 
     Parameters
@@ -37,21 +21,22 @@ def cross_dependence(fit: FittedResult[Any], *, method: str = "cd") -> TestResul
         they also see correlations that cancel, but need many more periods than entities. "corrected_lm" removes that
         bias.
     """
-    check_choice("method", method, _NAMES)
-    return fit_dependence(fit, method, is_asked_for=True)._with_cautions(fit._estimate_cautions())
+    check_choice("method", method, DEPENDENCE_TESTS)
+    return fit_dependence(fit, method, is_asked_for=True)._with_cautions(estimate_cautions(fit))
 
 
-def fit_dependence(fit: FittedResult[Any], method: str, *, is_asked_for: bool) -> TestResult:
-    residuals, rows, keys = panel_residuals("cross_dependence", fit)
+def fit_dependence(result: Result, method: str, *, is_asked_for: bool) -> TestResult:
+    fit, residuals, keys = panel_residuals("cross_dependence", result)
+    rows = fit.data.rows
     time = keys.require_time("cross_dependence")
     if method != "cd":
         require_levels(f"method={method!r}", fit)
-    notes = ["Differencing correlates neighbouring errors, which makes this test reject too often."] * bool(
-        fit._design.difference
-    )
-    removed = fit._data.data.effects.members if isinstance(fit, LinearResult) else ()
+    notes = []
+    if fit.equation.difference:
+        notes.append("Differencing correlates neighbouring errors, which makes this test reject too often.")
+    removed = fit.part(Regression).data.effects.members if fit.find(RegressionFacts) else ()
     has_period_dummies = any(
-        len(labels) == len(time) and time.name in node.label for node, labels in fit._design.levels.items()
+        len(labels) == len(time) and time.name in node.label for node, labels in fit.equation.levels.items()
     )
     if has_period_dummies or any(effect.groups.is_nested_in(time) for effect in removed):
         notes.append(
@@ -60,42 +45,4 @@ def fit_dependence(fit: FittedResult[Any], method: str, *, is_asked_for: bool) -
     scaled = residuals if rows.weights is None else residuals * np.sqrt(rows.weights)
     if not is_asked_for:
         return quick_cd(scaled, keys.entity, time, notes)
-    return _pairwise_test(scaled, keys.entity, time, method, notes if method == "cd" else [])
-
-
-def quick_cd(values: Floats, entity: Groups, time: Groups, notes: list[str]) -> TestResult:
-    """For a test that comes with something else, and so must not cost the square of the entities."""
-    if len(values) == len(entity) * len(time) or pairs_are_cheap(entity.codes, time.codes):
-        return _pairwise_test(values, entity, time, "cd", notes)
-    if (stat := pooled_cd(values, entity.codes, time.codes)) is None:
-        raise InputError(_NO_PAIRS)
-    note = "Residuals are standardised on each entity's own periods; cross_dependence() does so for each pair."
-    return TestResult._of(_NAMES["cd"], _NULL, stat, Reference("normal"), [*notes, note])
-
-
-def _pairwise_test(values: Floats, entity: Groups, time: Groups, method: str, notes: list[str]) -> TestResult:
-    if method == "cd" and len(values) == len(entity) * len(time):
-        grid = np.full((len(entity), len(time)), np.nan)
-        grid[entity.codes, time.codes] = values
-        if (balanced := balanced_cd(grid)) is not None:
-            return TestResult._of(_NAMES[method], _NULL, balanced, Reference("normal"), notes)
-    pairs, correlations, squares, excess = _core.pairwise_correlations(values, entity.core, time.codes.astype(np.int64))
-    if pairs == 0:
-        raise InputError(_NO_PAIRS)
-    if skipped := len(entity) * (len(entity) - 1) // 2 - round(pairs):
-        notes = [*notes, f"It skips {counted(skipped, 'pair')} without 2 common periods in which both vary."]
-    deviation = math.sqrt(2 * pairs)
-    excess *= math.sqrt(len(entity) / (len(entity) - 1))  # to give Baltagi, Feng and Kao's N / (2 (T - 1)) deviations
-    if method in ("lm", "scaled_lm") and excess > _TOLERABLE_BIAS * deviation:
-        notes = [
-            *notes,
-            f"With this many entities per period the statistic is too large by {excess / deviation:.2g} standard "
-            "deviations under the null; use method='corrected_lm' or 'cd'.",
-        ]
-    stat, reference = {
-        "cd": (correlations / math.sqrt(pairs), Reference("normal")),
-        "lm": (squares, Reference("chi2", round(pairs))),
-        "scaled_lm": ((squares - pairs) / deviation, Reference("normal")),
-        "corrected_lm": ((squares - pairs - excess) / deviation, Reference("normal")),
-    }[method]
-    return TestResult._of(_NAMES[method], _NULL, stat, reference, notes)
+    return pairwise_test(scaled, keys.entity, time, method, notes if method == "cd" else [])

@@ -12,10 +12,10 @@ from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.groups import Groups, positions_in
 from panelcraft.data.panel import require_keys
 from panelcraft.data.sample import build_sample
+from panelcraft.data.specification import Names
 from panelcraft.errors import InputError, check_count, counted, listing
-from panelcraft.inference.covariance import covariance_of
+from panelcraft.inference.covariances.shorthand import covariance_method
 from panelcraft.inference.distributions import Reference
-from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.regression import Regression
 from panelcraft.models.diagnostics.inputs import plain_specification, regress_with
 from panelcraft.models.linear.ols import regress
@@ -53,8 +53,9 @@ def compare_differences(
     specification = plain_specification(purpose, formula, data, context, weights=weights, frequency=frequency)
     if not isinstance(cluster, str | None):
         raise InputError(f"{purpose} clusters one way; give cluster one column")
-    options = CovarianceOptions.of("cluster", cluster, None, True, specification.keys)
-    levels = build_sample(specification, options.cluster)
+    cov = covariance_method("cluster", cluster, None, True, specification.keys)
+    by = cov.columns().ids or ()
+    levels = build_sample(specification, by)
     keys = require_keys(levels.rows.keys, purpose)
     if len(keys.entity) < 2 and cluster is None:
         raise InputError(f"{purpose} needs several entities to cluster by, and has 1")
@@ -67,7 +68,7 @@ def compare_differences(
             f"{purpose} needs differences over lag={lag:,} steps, but the sample spans {counted(span, 'step')}; use "
             "3 or more periods, and a lag= within them"
         )
-    first, long = (build_sample(specification, options.cluster, difference=periods) for periods in (1, lag))
+    first, long = (build_sample(specification, by, difference=periods) for periods in (1, lag))
     fits = {
         "first_difference": (first.design, regress(first)),
         "within": (levels.design, regress_with(levels, keys.entity)),
@@ -85,13 +86,9 @@ def compare_differences(
     for key, (_, fit) in fits.items():
         require_digits(fit.solution.bread[np.ix_(positions[key], positions[key])], names, purpose)
     params = {key: fit.solution.params[positions[key]] for key, (_, fit) in fits.items()}
-    errors = {
-        key: np.sqrt(np.diag(covariance_of(fit, options).matrix))[positions[key]] for key, (_, fit) in fits.items()
-    }
-    (clusters,) = levels.rows.clusters(options.cluster or ())
-    scores = {
-        key: _null_scores(fit, positions[key], params["within"], clusters, options) for key, (_, fit) in fits.items()
-    }
+    errors = {key: np.sqrt(np.diag(cov.compute(fit).matrix))[positions[key]] for key, (_, fit) in fits.items()}
+    (clusters,) = levels.rows.clusters(by)
+    scores = {key: _null_scores(fit, positions[key], params["within"], clusters, by) for key, (_, fit) in fits.items()}
     contrasts = [
         (scores[key] - scores["within"]) / (errors[key] + errors["within"] + np.finfo(float).tiny)
         for key in fits
@@ -136,9 +133,7 @@ def _numeric_slopes(design: Design) -> list[str]:
     return [recipe.name for recipe in recipes if recipe.parts and all(level is None for _, level in recipe.parts)]
 
 
-def _null_scores(
-    fit: Regression, positions: list[int], common: Floats, clusters: Groups, options: CovarianceOptions
-) -> Floats:
+def _null_scores(fit: Regression, positions: list[int], common: Floats, clusters: Groups, by: Names) -> Floats:
     """Each cluster's share of b - common, with residuals taken at `common`.
 
     Exact ties among the estimators, as in three periods, then hold in the scores too, and reduce the rank.
@@ -146,7 +141,7 @@ def _null_scores(
     solution, columns = fit.solution, fit.data.columns
     influence = solution.basis @ solution.frame[:, positions]
     shift = np.linalg.solve(solution.bread[np.ix_(positions, positions)], solution.params[positions] - common)
-    (own,) = fit.rows.clusters(options.cluster or ())
+    (own,) = fit.rows.clusters(by)
     scores = np.zeros((len(clusters), len(positions)))
     residuals = columns.times(solution.residual + influence @ shift)
     scores[positions_in(clusters.labels, own.labels)] = columns.sums(own, fit.rows.weighted(residuals)) @ influence

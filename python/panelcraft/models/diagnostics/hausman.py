@@ -10,21 +10,23 @@ import pandas as pd
 from panelcraft.arrays import Floats
 from panelcraft.data.specification import Names
 from panelcraft.errors import InputError, check_choice, warn
-from panelcraft.inference.clustered import FEW_CLUSTERS
-from panelcraft.inference.covariance import covariance_of
+from panelcraft.inference.covariances.base import IID, CovarianceMethod
+from panelcraft.inference.covariances.clustered import FEW_CLUSTERS
+from panelcraft.inference.covariances.robust import HC
+from panelcraft.inference.covariances.shorthand import covariance_method
 from panelcraft.inference.distributions import Reference
 from panelcraft.inference.hypothesis import Hypothesis
-from panelcraft.inference.options import HETEROSKEDASTIC, CovarianceOptions
 from panelcraft.inference.regression import Regression
 from panelcraft.inference.wald import wald_statistic
 from panelcraft.models.diagnostics.pairing import Pairing
+from panelcraft.models.dynamic.result import ErrorCorrection
+from panelcraft.models.random.result import ErrorComponents, TermRoles
 from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.patience import patiently
 from panelcraft.numerics.transform import absorb
-from panelcraft.results.base import Result
-from panelcraft.results.dynamic import ErrorCorrectionResult
-from panelcraft.results.random_effects import HausmanTaylorResult, RandomEffectsResult
+from panelcraft.results.fit import Fit
+from panelcraft.results.result import Result, estimate_cautions, parts_of
 from panelcraft.results.tests import Comparison
 
 _TITLES = {
@@ -53,57 +55,76 @@ def hausman(
     cluster
         For "robust". The default is the fits' own clustering, or else the entity.
     """
-    if isinstance(consistent, ErrorCorrectionResult) and isinstance(efficient, ErrorCorrectionResult):
+    results = [consistent, efficient]
+    if all(isinstance(result, Result) and parts_of(result).find(ErrorCorrection) for result in results):
         if method is not None or cluster is not None:
             raise InputError(
                 "error-correction fits are compared with their own covariances; leave out method= and cluster="
             )
-        test = _long_run_contrast(*sorted((consistent, efficient), key=lambda fit: fit.method != "mean_group"))
-        return test._with_cautions([*consistent._estimate_cautions(), *efficient._estimate_cautions()])
-    pair = Pairing.of(consistent, efficient)
+        fits = sorted(map(parts_of, results), key=lambda fit: fit.part(ErrorCorrection).method != "mean_group")
+        test = _long_run_contrast(*fits)
+    else:
+        pair = Pairing.of(consistent, efficient)
+        test = _linear_contrast(pair, method, cluster)
+        if pair.is_swapped:
+            results.reverse()
+    return test._with_cautions(caution for result in results for caution in estimate_cautions(result))
+
+
+def _linear_contrast(pair: Pairing, method: str | None, cluster: Names | None) -> Comparison:
     consistent, efficient = pair.consistent, pair.efficient
-    robust = [fit._options for fit in (consistent, efficient) if fit._options.kind != "iid"]
-    needs_robust, is_taylor = bool(robust) or cluster is not None, isinstance(efficient, HausmanTaylorResult)
+    robust = [fit.cov for fit in (consistent, efficient) if fit.cov != IID()]
+    needs_robust = bool(robust) or cluster is not None
+    is_taylor = efficient.find(TermRoles) is not None
     if method is None:
-        method = "robust" if needs_robust else "common_variance" if is_taylor else "classical"
+        method = "common_variance" if is_taylor else "classical"
+        if needs_robust:
+            method = "robust"
     check_choice("method", method, _TITLES)
     if method != "robust" and needs_robust:
         raise InputError(f"method={method!r} needs classical errors in both fits, and no cluster=; use method='robust'")
 
     null = "both estimators are consistent; rejection favours the first"
-    if isinstance(efficient, RandomEffectsResult):
+    if efficient.find(ErrorComponents):
         subject = "the regressors listed as exogenous" if is_taylor else "the regressors"
         null = f"the effects are uncorrelated with {subject}; rejection favours fixed effects"
     sides = ((consistent, pair.selection), (efficient, pair.mapping))
-    estimates = [rows @ fit._params for fit, rows in sides]
-    variances = [rows @ fit._covariance.matrix @ rows.T for fit, rows in sides]
+    estimates = [rows @ fit.coefficients.values for fit, rows in sides]
+    variances = [rows @ fit.coefficients.covariance.matrix @ rows.T for fit, rows in sides]
     if method == "robust":
-        options = robust[0] if robust and cluster is None and robust[0].kind not in HETEROSKEDASTIC else None
-        verdict = _regression_form(
-            pair, options or CovarianceOptions.of("cluster", cluster, None, True, efficient._rows.source_keys)
-        )
+        if robust and cluster is None and not isinstance(robust[0], HC):
+            cov = robust[0]
+        else:
+            cov = covariance_method("cluster", cluster, None, True, efficient.data.rows.source_keys)
+        verdict = _regression_form(pair, cov)
     else:
         wide, narrow = variances
         if method == "common_variance":
-            narrow = consistent._data.variance * pair.mapping @ efficient._data.solution.bread @ pair.mapping.T
+            narrow = (
+                consistent.part(Regression).variance
+                * pair.mapping
+                @ efficient.part(Regression).solution.bread
+                @ pair.mapping.T
+            )
         verdict = _contrast(estimates[0] - estimates[1], wide, narrow, "use the regression form, method='robust'")
-    test = _comparison(_TITLES[method], null, verdict, pair.names, estimates, variances, pair.notes)
-    return test._with_cautions([*consistent._estimate_cautions(), *efficient._estimate_cautions()])
+    return _comparison(_TITLES[method], null, verdict, pair.names, estimates, variances, pair.notes)
 
 
-def _long_run_contrast(free: ErrorCorrectionResult, pooled: ErrorCorrectionResult) -> Comparison:
-    if free.method != "mean_group" or pooled.method == "mean_group":
+def _long_run_contrast(free: Fit, pooled: Fit) -> Comparison:
+    own, other = free.part(ErrorCorrection), pooled.part(ErrorCorrection)
+    if own.method != "mean_group" or other.method == "mean_group":
         raise InputError("compare method='mean_group' with 'pooled' or 'fixed_effects'")
-    if (free._design.names, free.nobs) != (pooled._design.names, pooled.nobs) or not np.allclose(
-        free._squares, pooled._squares, 1e-9, 0
-    ):
+    is_alike = (free.equation.names, free.sample.nobs) == (pooled.equation.names, pooled.sample.nobs)
+    if not is_alike or not np.allclose(own.squares, other.squares, 1e-9, 0):
         raise InputError("the two fits differ in their terms or rows; fit both with one formula, lags and panel")
-    (first, wide), (second, narrow) = free._long_run, pooled._long_run
+    size = own.long_run_terms
+    first, second = (fit.coefficients.values[:size] for fit in (free, pooled))
+    wide, narrow = (fit.coefficients.covariance.matrix[:size, :size] for fit in (free, pooled))
     return _comparison(
         "Hausman test of the long-run slopes",
         "the units share their long-run slopes; rejection favours the mean group",
         _contrast(first - second, wide, narrow, "compare the estimates and their errors directly"),
-        free._names[: len(first)],
+        free.coefficients.names[: len(first)],
         (first, second),
         (wide, narrow),
     )
@@ -159,15 +180,16 @@ def _contrast(difference: Floats, wide: Floats, narrow: Floats, way_out: str) ->
     return stat, Reference("chi2", rank), notes
 
 
-def _regression_form(pair: Pairing, options: CovarianceOptions) -> _Verdict:
+def _regression_form(pair: Pairing, cov: CovarianceMethod) -> _Verdict:
     """Adds the within deviations to the efficient fit's transformed regression, and tests them."""
-    is_within = pair.consistent._data.absorbed and not pair.consistent._design.endogenous
-    if not isinstance(pair.efficient, RandomEffectsResult) or not is_within or pair.unmatched:
+    is_within = pair.consistent.part(Regression).absorbed and not pair.consistent.equation.endogenous
+    if not pair.efficient.find(ErrorComponents) or not is_within or pair.unmatched:
         raise InputError(
             "method='robust' compares FixedEffects with RandomEffects or HausmanTaylor, with the same effects in both"
         )
-    gls, solution = pair.efficient._data, pair.efficient._data.solution
+    gls = pair.efficient.part(Regression)
     gls.rows.require_memory("hausman")
+    solution = gls.solution
     size = len(solution.params)
     model = gls.data.columns.pick([*solution.regressors, solution.outcome])
     within = absorb(model.pick(range(size)), gls.data.effects)
@@ -183,7 +205,7 @@ def _regression_form(pair: Pairing, options: CovarianceOptions) -> _Verdict:
     if not added:
         raise InputError("the two estimators coincide here, so there is nothing to test")
     wider = Regression(data, gls.rows, Equation(data, added, list(instruments), list(range(size)), size).solve())
-    covariance = covariance_of(wider, options)
+    covariance = cov.compute(wider)
     hypothesis = Hypothesis.zeros("", range(len(added)), len(added) + size)
     notes = [f"Errors: {covariance.label}.", *covariance.notes]
     if covariance.df < FEW_CLUSTERS:

@@ -9,8 +9,9 @@ from panelcraft.data.groups import Groups
 from panelcraft.data.keys import Keys
 from panelcraft.errors import InputError, check_choice, counted
 from panelcraft.inference.distributions import Reference
-from panelcraft.models.diagnostics.inputs import has_entity_dummies, panel_residuals, require_levels
-from panelcraft.results.linear import LinearResult
+from panelcraft.models.diagnostics.inputs import common_regression, has_entity_dummies, panel_residuals, require_levels
+from panelcraft.models.linear.result import LinearResult
+from panelcraft.results.result import estimate_cautions
 from panelcraft.results.tests import TestResult
 
 _PURPOSE = "heteroskedasticity"
@@ -28,15 +29,14 @@ def heteroskedasticity(fit: LinearResult, *, method: str = "wald") -> TestResult
         unless there are many more periods than entities.
     """
     check_choice("method", method, ("wald", "modified_wald"))
-    residuals, rows, keys = panel_residuals(_PURPOSE, fit)
-    if not isinstance(fit, LinearResult):
-        raise InputError(f"{_PURPOSE} needs a least-squares or IV fit with common slopes; use it on a FixedEffects fit")
-    require_levels(_PURPOSE, fit)
-    has_entity_dummies(_PURPOSE, fit._data.absorbed, keys.entity)
+    parts, residuals, keys = panel_residuals(_PURPOSE, fit)
+    regression = common_regression(_PURPOSE, parts)
+    rows = regression.rows
+    require_levels(_PURPOSE, parts)
+    has_entity_dummies(_PURPOSE, regression.absorbed, keys.entity)
     if method == "modified_wald":
-        return _modified_wald(rows.weighted(fit._data.residuals**2), keys.entity)._with_cautions(
-            fit._estimate_cautions()
-        )
+        test = _modified_wald(rows.weighted(regression.residuals**2), keys.entity)
+        return test._with_cautions(estimate_cautions(fit))
     squares, entity = _squared_innovations(residuals, keys, rows.weights)
     df = (len(entity) - 1, len(squares) - len(entity))
     if min(df) < 1:
@@ -47,7 +47,7 @@ def heteroskedasticity(fit: LinearResult, *, method: str = "wald") -> TestResult
     if not within > 0:
         raise InputError(f"{_PURPOSE} needs residuals that vary within entities")
     test = TestResult._of("Groupwise Wald test", _NULL, between / within, Reference("F", df))
-    return test._with_cautions(fit._estimate_cautions())
+    return test._with_cautions(estimate_cautions(fit))
 
 
 def _squared_innovations(residuals: Floats, keys: Keys, weights: Floats | None) -> tuple[Floats, Groups]:

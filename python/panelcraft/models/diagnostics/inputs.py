@@ -10,16 +10,18 @@ from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.groups import Groups
 from panelcraft.data.keys import Keys
 from panelcraft.data.panel import require_keys
-from panelcraft.data.rows import Rows
 from panelcraft.data.sample import Sample
 from panelcraft.data.specification import Specification
 from panelcraft.errors import InputError
 from panelcraft.inference.distributions import Reference
 from panelcraft.inference.regression import Regression
+from panelcraft.models.linear.fit import RegressionFacts
 from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.least_squares import least_squares
 from panelcraft.numerics.transform import absorb
-from panelcraft.results.fitted import FittedResult
+from panelcraft.parts import available
+from panelcraft.results.fit import Fit
+from panelcraft.results.result import Result, parts_of
 from panelcraft.results.tests import TestResult
 
 
@@ -56,26 +58,34 @@ def f_test(
     return TestResult._of(name, null, stat, Reference("F", (restrictions, df)), notes)
 
 
-def panel_residuals(test: str, fit: object) -> tuple[Floats, Rows, Keys]:
-    """A fit's residuals, its rows, and their keys, with one row per entity and period."""
-    if not isinstance(fit, FittedResult):
+def panel_residuals(test: str, result: object) -> tuple[Fit, Floats, Keys]:
+    """A result's parts, its residuals, and their keys, with one row per entity and period."""
+    if not isinstance(result, Result) or parts_of(result).design is None:
         raise InputError(
-            f"{test} takes a result, as in {test}(FixedEffects(formula, panel).fit()), not {type(fit).__name__}"
+            f"{test} takes a result, as in {test}(FixedEffects(formula, panel).fit()), not {type(result).__name__}"
         )
-    rows = fit._rows
+    fit = parts_of(result)
+    rows = fit.data.rows
     rows.require_memory(test)
     keys = require_keys(rows.keys, test)
     keys.require_unique(test)
     if rows.frequency is not None:
         raise InputError(f"{test} needs one observation per entity and period, which frequency= denies; fit without it")
-    residuals = fit._residuals()
-    if np.abs(residuals).max() <= _core.DATA_PRECISION * np.abs(fit._outcome()).max():
+    response = available(fit.data.response)
+    residuals = response.residuals()
+    if np.abs(residuals).max() <= _core.DATA_PRECISION * np.abs(response.outcome()).max():
         raise InputError(f"{test} needs residuals, but the model fits exactly")
-    return residuals, rows, keys
+    return fit, residuals, keys
 
 
-def require_levels(test: str, fit: FittedResult[Any]) -> None:
-    if fit._design.difference:
+def common_regression(test: str, fit: Fit) -> Regression:
+    if fit.find(RegressionFacts) is None:
+        raise InputError(f"{test} needs a least-squares or IV fit with common slopes; use it on a FixedEffects fit")
+    return fit.part(Regression)
+
+
+def require_levels(test: str, fit: Fit) -> None:
+    if fit.equation.difference:
         raise InputError(
             f"{test} needs serially uncorrelated errors, which differences do not have; use it on a FixedEffects fit"
         )

@@ -7,17 +7,20 @@ import numpy as np
 from panelcraft import _core
 from panelcraft.arrays import Codes, Floats
 from panelcraft.data.columns import Columns
+from panelcraft.data.design import Design
 from panelcraft.data.groups import Groups
 from panelcraft.data.keys import Keys
 from panelcraft.data.limits import MAX_CELLS
 from panelcraft.data.spacing import step_doubt
 from panelcraft.errors import InputError, check_choice, check_count, counted, warn
 from panelcraft.inference.distributions import Reference
-from panelcraft.models.diagnostics.inputs import has_entity_dummies, panel_residuals
+from panelcraft.inference.regression import Regression
+from panelcraft.models.diagnostics.inputs import common_regression, has_entity_dummies, panel_residuals
+from panelcraft.models.linear.result import LinearResult
+from panelcraft.models.random.result import TermRoles
 from panelcraft.numerics.least_squares import least_squares
 from panelcraft.numerics.transform import Factor
-from panelcraft.results.linear import LinearResult
-from panelcraft.results.random_effects import HausmanTaylorResult
+from panelcraft.results.result import estimate_cautions
 from panelcraft.results.tests import TestResult
 
 _PURPOSE = "serial_correlation"
@@ -36,42 +39,42 @@ def serial_correlation(fit: LinearResult, *, method: str = "wooldridge", order: 
     """
     check_choice("method", method, ("wooldridge", "breusch_godfrey"))
     order = check_count("order", order, 1)
-    residuals, rows, keys = panel_residuals(_PURPOSE, fit)
-    if not isinstance(fit, LinearResult):
-        raise InputError(f"{_PURPOSE} needs a least-squares or IV fit with common slopes; use it on a FixedEffects fit")
-    if rows.weights is not None:
+    parts, residuals, keys = panel_residuals(_PURPOSE, fit)
+    regression = common_regression(_PURPOSE, parts)
+    design = parts.equation
+    if regression.rows.weights is not None:
         raise InputError(f"{_PURPOSE} does not allow for weights; fit without them")
-    is_within = has_entity_dummies(_PURPOSE, fit._data.absorbed, keys.entity)
+    is_within = has_entity_dummies(_PURPOSE, regression.absorbed, keys.entity)
     # Entity dummies that are written out show in the residuals' sums.
     is_within |= bool(np.abs(keys.entity.totals(residuals)).max() < 1e-7 * np.abs(residuals).max())
-    cautions = fit._estimate_cautions()
+    cautions = estimate_cautions(fit)
     if (doubt := step_doubt(keys)) is not None and doubt not in cautions:
         warn(doubt)
         cautions.append(doubt)
     if method == "wooldridge":
         if order != 1:
             raise InputError("Wooldridge's test is of order 1; use method='breusch_godfrey' for more lags")
-        return _wooldridge(fit, keys)._with_cautions(cautions)
+        return _wooldridge(regression, design, keys)._with_cautions(cautions)
     if order > np.ptp(keys.require_calendar(_PURPOSE).positions):
         raise InputError(f"order={order} is more than the periods that the sample spans; use fewer lags")
     if order > _ALWAYS_ALLOWED and order * max(len(residuals), order) > MAX_CELLS:
         raise InputError(f"order={order:,} is too high for a test on {len(residuals):,} rows; use fewer lags")
     lagged = [keys.lagged_rows(periods, _PURPOSE) for periods in range(1, order + 1)]
-    if is_within or fit._design.endogenous or isinstance(fit, HausmanTaylorResult):
-        stat, note = _demeaned_score(fit._residuals(), keys.entity, lagged), "Corrected for the entity means."
+    if is_within or design.endogenous or parts.find(TermRoles) is not None:
+        stat, note = _demeaned_score(residuals, keys.entity, lagged), "Corrected for the entity means."
     else:
         stat, note = (
-            _auxiliary_regression(fit, lagged),
+            _auxiliary_regression(regression, lagged),
             "Residuals before a gap or an entity's first period count as zero.",
         )
-    subject = "differenced errors" if fit._design.difference else "errors"
+    subject = "differenced errors" if design.difference else "errors"
     null = f"the {subject} are not serially correlated up to lag {order}"
     return TestResult._of("Breusch-Godfrey test", null, stat, Reference("chi2", order), [note])._with_cautions(cautions)
 
 
-def _wooldridge(fit: LinearResult, keys: Keys) -> TestResult:
+def _wooldridge(regression: Regression, design: Design, keys: Keys) -> TestResult:
     earlier = keys.lagged_rows(1, _PURPOSE)
-    changes = _differenced_residuals(fit, earlier)
+    changes = _differenced_residuals(regression, design, earlier)
     before = np.append(changes, np.nan)[earlier]
     rows = np.flatnonzero(~np.isnan(changes + before)).astype(np.int32)
     entity, now, before = keys.entity.take(rows), changes[rows], before[rows]
@@ -92,9 +95,9 @@ def _wooldridge(fit: LinearResult, keys: Keys) -> TestResult:
     )
 
 
-def _differenced_residuals(fit: LinearResult, earlier: Codes) -> Floats:
+def _differenced_residuals(regression: Regression, design: Design, earlier: Codes) -> Floats:
     """Those of least squares in first differences, as Drukker's form of the test has them; NaN after a gap."""
-    regression, periods = fit._data, fit._design.difference
+    periods = design.difference
     if periods == 1:
         return regression.residuals
     if periods:
@@ -102,8 +105,9 @@ def _differenced_residuals(fit: LinearResult, earlier: Codes) -> Floats:
     data, solution = regression.data, regression.solution
     rows = np.flatnonzero(earlier >= 0)
     changes = np.full(len(earlier), np.nan)
-    if fit._design.endogenous:  # least squares would be inconsistent
-        changes[rows] = fit._residuals()[rows] - fit._residuals()[earlier[rows]]
+    if design.endogenous:  # least squares would be inconsistent
+        residuals = regression.model_residuals()
+        changes[rows] = residuals[rows] - residuals[earlier[rows]]
         return changes
     used = [*solution.regressors, solution.outcome]
     levels = (data.values[:, j] if data.absorbed else data.original(np.eye(solution.width)[j]) for j in used)
@@ -113,9 +117,8 @@ def _differenced_residuals(fit: LinearResult, earlier: Codes) -> Floats:
     return changes
 
 
-def _auxiliary_regression(fit: LinearResult, lagged: list[Codes]) -> float:
+def _auxiliary_regression(regression: Regression, lagged: list[Codes]) -> float:
     """n R^2 from the residuals on the regressors and their own lags."""
-    regression = fit._data
     residuals = regression.residuals
     lags = [np.append(residuals, 0.0)[rows] for rows in lagged]
     regressors = regression.data.columns.pick(regression.solution.regressors)

@@ -15,19 +15,22 @@ from panelcraft.data.sample import Sample, build_sample
 from panelcraft.errors import InputError, check_choice, check_count, counted, listing, warn
 from panelcraft.inference.estimate import Covariance
 from panelcraft.models.base import Model
+from panelcraft.models.dynamic.result import CD_REMARK, UnitRegressions, UnitRegressionsResult
 from panelcraft.models.dynamic.stored_lags import stored_lags
-from panelcraft.models.dynamic.units import residual_fields, usable_units
+from panelcraft.models.dynamic.units import NO_PREDICTIONS, residual_dependence, unit_rows, usable_units
 from panelcraft.models.references import with_references
 from panelcraft.numerics.decomposition import Means
 from panelcraft.numerics.rounding import require_digits
 from panelcraft.numerics.units import UnitFits
+from panelcraft.parts import available
 from panelcraft.report.document import Fact
-from panelcraft.results.dynamic import UnitRegressionsResult
+from panelcraft.results.coefficients import Coefficients
+from panelcraft.results.fit import Fit
+from panelcraft.results.sample_facts import SampleFacts
 
 _NAME = "CommonCorrelatedEffects"
 _SHORT_DYNAMIC = 100  # periods
 _TOLERABLE_BIAS = 0.5  # in standard errors; a 95% interval then covers 92%
-_CD_NOTE = "Taking out the period means biases the CD statistic below zero, so only a large positive value is evidence."
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +89,9 @@ class CommonCorrelatedEffects(Model):
         check_choice("method", method, ("mean_group", "pooled"))
         self._is_pooled, self._lags = method == "pooled", None if lags is None else check_count("lags", lags, 0)
 
-    def fit(self) -> UnitRegressionsResult:
+    def fit(self, cov: None = None, *, cluster: None = None) -> UnitRegressionsResult:
+        """Estimate the model. It takes no other covariance than its own."""
+        self._refuse_other_errors(cov, cluster, "takes its errors from the dispersion of the units' estimates")
         sample = build_sample(self._specification, shifts=(1,) if self._lags else ())
         sample = with_references(sample, sample.design.has_intercept)
         design, keys = sample.design, require_keys(sample.rows.keys, _NAME)
@@ -135,19 +140,21 @@ class CommonCorrelatedEffects(Model):
         for note in notes:
             warn(note)
         names = tuple(design.names[j] for j in slopes)
-        return UnitRegressionsResult(
-            df_resid=int(sample.rows.nobs - fits.ranks.sum()) + self._is_pooled * size * (len(own) - 1),
-            _title=f"Common correlated effects, {'pooled' if self._is_pooled else 'mean group'}",
-            _names=names,
-            _params=params,
-            _covariance=covariance,
-            _dropped=dropped,
-            _facts=(Fact("lags", "Lags of the period means", lags),),
-            _notes=(*sample.cautions, *notes, _CD_NOTE),
-            _on_drawn_units=average,
-            _unit_params=pd.DataFrame(own, fits.groups.labels, pd.Index(names, name="term")),
-            **residual_fields(sample, fitted, [_CD_NOTE]),
+        df_resid = int(sample.rows.nobs - fits.ranks.sum()) + self._is_pooled * size * (len(own) - 1)
+        rows = unit_rows(sample, fitted, average)
+        dependence = residual_dependence(sample, available(rows.response).residuals(), [CD_REMARK])
+        fit = Fit(
+            title=f"Common correlated effects, {'pooled' if self._is_pooled else 'mean group'}",
+            coefficients=Coefficients(names, params, covariance),
+            sample=SampleFacts.of(sample.rows, df_resid, dropped),
+            design=sample.design,
+            predictor=NO_PREDICTIONS,
+            rows=rows,
+            parts=(UnitRegressions(dependence, pd.DataFrame(own, fits.groups.labels, pd.Index(names, name="term"))),),
+            facts=(Fact("lags", "Lags of the period means", lags),),
+            notes=(*sample.cautions, *notes, CD_REMARK),
         )
+        return UnitRegressionsResult(fit)
 
     def _stored_lags(self, design: Design, slopes: list[int]) -> Mask:
         """Which regressors read a column that holds a lag of the outcome."""

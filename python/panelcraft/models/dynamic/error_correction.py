@@ -15,12 +15,16 @@ from panelcraft.data.sample import Sample, build_sample
 from panelcraft.errors import ConvergenceError, InputError, check_choice, check_count, counted, listing, warn
 from panelcraft.inference.estimate import Covariance
 from panelcraft.models.base import Model
-from panelcraft.models.dynamic.units import residual_fields, usable_units
+from panelcraft.models.dynamic.result import ErrorCorrection, ErrorCorrectionResult, UnitRegressions
+from panelcraft.models.dynamic.units import NO_PREDICTIONS, residual_dependence, unit_rows, usable_units
 from panelcraft.models.series.dependence import dependence_notes
 from panelcraft.numerics.rounding import require_digits, without_rounding
 from panelcraft.numerics.units import UnitFits
+from panelcraft.parts import available
 from panelcraft.report.document import Fact
-from panelcraft.results.dynamic import ErrorCorrectionResult
+from panelcraft.results.coefficients import Coefficients
+from panelcraft.results.fit import Fit
+from panelcraft.results.sample_facts import SampleFacts
 
 MAX_ITERATIONS = 20_000
 _MOST_LAGS = 100
@@ -179,7 +183,9 @@ class PooledMeanGroup(Model):
             outcome=change, regressors=tuple((node,) for node in (*short_run, *levels, shifted("lag", parsed.outcome)))
         )
 
-    def fit(self) -> ErrorCorrectionResult:
+    def fit(self, cov: None = None, *, cluster: None = None) -> ErrorCorrectionResult:
+        """Estimate the model. It takes no other covariance than that of its method."""
+        self._refuse_other_errors(cov, cluster, "has one covariance for each method")
         sample = build_sample(self._specification)
         design, size = sample.design, self._size
         if design.levels:
@@ -201,8 +207,9 @@ class PooledMeanGroup(Model):
         intercepts = (fits.groups.totals(errors) / fits.nobs)[fits.groups.codes]
         squares = fits.groups.totals((errors - intercepts) ** 2)
         variances = squares / fits.nobs if table is not None else squares.sum() / fits.nobs.sum()
-        fields = residual_fields(sample, fitted + intercepts)
-        notes = dependence_notes(fields["dependence"], "CommonCorrelatedEffects allows for common shocks.")
+        rows = unit_rows(sample, fitted + intercepts, units)
+        dependence = residual_dependence(sample, available(rows.response).residuals())
+        notes = dependence_notes(dependence, "CommonCorrelatedEffects allows for common shocks.")
         if (unstable := own[:, size] >= 0).any():
             notes.append(
                 f"The adjustment is not negative in {counted(int(unstable.sum()), 'unit')} "
@@ -218,28 +225,28 @@ class PooledMeanGroup(Model):
             "mean_group": "from the dispersion of the units' estimates",
         }.get(self._method, f"clustered by {fits.groups.name}")
         shared = {"pooled": size, "mean_group": 0}.get(self._method, len(params))
-        return ErrorCorrectionResult(
-            df_resid=sample.rows.nobs - count * design.outcome + (count - 1) * shared,
-            method=self._method,
-            loglik=float(-np.sum(fits.nobs * (1 + np.log(2 * math.pi * variances))) / 2),
-            _title=_TITLES[self._method],
-            _names=names,
-            _params=params,
-            _covariance=Covariance.of(matrix, math.inf if self._method == "pooled" else count - 1, label),
-            _dropped=dropped,
-            _facts=(
+        df_resid = sample.rows.nobs - count * design.outcome + (count - 1) * shared
+        covariance = Covariance.of(matrix, math.inf if self._method == "pooled" else count - 1, label)
+        loglik = float(-np.sum(fits.nobs * (1 + np.log(2 * math.pi * variances))) / 2)
+        by_unit = None if table is None else pd.DataFrame(table, fits.groups.labels, pd.Index(names, name="term"))
+        fit = Fit(
+            title=_TITLES[self._method],
+            coefficients=Coefficients(names, params, covariance),
+            sample=SampleFacts.of(sample.rows, df_resid, dropped),
+            design=sample.design,
+            predictor=NO_PREDICTIONS,
+            rows=rows,
+            parts=(
+                UnitRegressions(dependence, by_unit),
+                ErrorCorrection(self._method, loglik, size, sample.columns.typical_sizes()),
+            ),
+            facts=(
                 Fact("lags", "ARDL orders", self._orders),
                 Fact("long_run", "Long-run terms", names[:size], ", ".join(names[:size])),
             ),
-            _notes=(*sample.cautions, *notes),
-            _on_drawn_units=units,
-            _unit_params=None
-            if table is None
-            else pd.DataFrame(table, fits.groups.labels, pd.Index(names, name="term")),
-            _long_run_terms=size,
-            _squares=sample.columns.typical_sizes(),
-            **fields,
+            notes=(*sample.cautions, *notes),
         )
+        return ErrorCorrectionResult(fit)
 
 
 def _summaries(sample: Sample, method: str, size: int, first: int) -> _Units:

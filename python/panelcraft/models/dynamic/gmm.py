@@ -29,22 +29,27 @@ from panelcraft.errors import (
     listing,
     warn,
 )
-from panelcraft.inference.clustered import require_several
+from panelcraft.inference.covariances.clustered import require_several
 from panelcraft.inference.dynamic import DynamicModel, Moments
 from panelcraft.inference.estimate import Covariance
 from panelcraft.inference.lone_cluster import check_lone_cluster
-from panelcraft.inference.regression import ImposedSlopes, Regression
+from panelcraft.inference.regression import LinearIndex, Regression
+from panelcraft.inference.resampling.resamplers import BY_UNITS_ALONE, ByUnits
 from panelcraft.models.base import Model
 from panelcraft.models.dynamic.gmm_cautions import own_instrument_cautions
 from panelcraft.models.dynamic.gmm_regressors import MOST_INSTRUMENTS, Regressors
 from panelcraft.models.dynamic.gmm_tests import autocorrelation_tests, overidentification_tests, subset_tests
+from panelcraft.models.dynamic.result import LEVELS_REMARK, DynamicResult, MomentTests, SteadyState
 from panelcraft.models.dynamic.stored_lags import StoredLag, stored_lags
 from panelcraft.models.references import with_references
 from panelcraft.numerics.least_squares import least_squares
-from panelcraft.numerics.transform import Transformed, within_transform
+from panelcraft.numerics.transform import within_transform
+from panelcraft.parts import Deferred
 from panelcraft.report.document import Fact
-from panelcraft.results.base import Dropped
-from panelcraft.results.dynamic import DynamicResult, SteadyState
+from panelcraft.results.coefficients import Coefficients
+from panelcraft.results.fit import Fit, Response, RowData
+from panelcraft.results.prediction import Predictor
+from panelcraft.results.sample_facts import Dropped, SampleFacts, sample_lines
 from panelcraft.stepwise import product
 
 _NAME = "DynamicGMM"
@@ -184,56 +189,57 @@ class DynamicGMM(Model):
         for note in notes:
             warn(note)
         if self._is_system and subsets["ordinary"]:
-            notes.append(
-                "In levels, the ordinary instruments must also be uncorrelated with the entity effects; list any "
-                "that is not in gmm=."
-            )
+            notes.append(LEVELS_REMARK)
         earlier = _earlier_rows(model.rows[0], model.rows[1])
-        nobs = (
-            len(sample.rows)
-            if self._is_system
-            else len(sample.rows) - len(keys.entity)
-            if self._is_orthogonal
-            else int(np.sum(earlier >= 0))
+        if self._is_system:
+            nobs = len(sample.rows)
+        elif self._is_orthogonal:
+            nobs = len(sample.rows) - len(keys.entity)
+        else:
+            nobs = int(np.sum(earlier >= 0))
+        covariance = Covariance.of(matrix, math.inf, f"{label}, by {clusters.name}", max_rank=len(clusters))
+        tests = MomentTests(
+            n_instruments=count,
+            overidentification=overidentification_tests(moments, step, earlier, self._is_system),
+            subsets=subset_tests(moments, subsets),
+            autocorrelation=autocorrelation_tests(moments, step, scores, matrix, earlier),
+            steady_state=_steady_state(design, slopes, len(names), stored),
         )
+        own_design, index = self._in_levels(sample, slopes, dict(zip(names, step.params, strict=True)))
+        notes += _lone_cluster_cautions(own_design, index, cluster)
+        rows = sample.rows
+        effects = {keys.entity.name: "differenced"}
+        if self._has_time_effects:
+            effects[keys.require_time(_NAME).name] = "fixed"
+        dropped = Dropped(dict(sample.dropped_rows), regressors.dropped)
+        resampler = ByUnits(rows, model.on_drawn_units if len(clusters) == len(keys.entity) else None)
+        transform = "forward orthogonal deviations" if self._is_orthogonal else "first differences"
+        fit = Fit(
+            title=f"{'System' if self._is_system else 'Difference'} GMM, {kind}",
+            coefficients=Coefficients(tuple(names), step.params, covariance),
+            sample=SampleFacts(nobs, nobs - len(names), dropped, effects, Deferred(sample_lines, rows, nobs)),
+            design=own_design,
+            predictor=Deferred(Predictor.of, own_design, index),
+            rows=RowData(rows, Response.of_index(index), resampler=resampler, wild=BY_UNITS_ALONE),
+            parts=(tests,),
+            facts=(Fact("transform", "Transform", transform), Fact("n_instruments", "Instruments", count)),
+            notes=(*sample.cautions, *notes),
+        )
+        return DynamicResult(fit)
+
+    def _in_levels(
+        self, sample: Sample, slopes: Sequence[int], params: Mapping[str, float]
+    ) -> tuple[Design, LinearIndex]:
+        """The slopes with the effects that suit them, for residuals and predictions."""
+        keys, design = require_keys(sample.rows.keys, _NAME), sample.design
         own = sample.with_regressors([j for j in slopes if design.recipes[j].parts])
         groupings = keys.parts[: 1 + self._has_time_effects]
         effects = tuple(
             SampleEffect(EffectTerm((Node.column(groups.name),)), groups, Columns((), len(sample.rows)))
             for groups in groupings
         )
-        within = within_transform(replace(own, effects=effects))
-        notes += _lone_cluster_cautions(own, within, cluster)
-        return DynamicResult(
-            nobs=nobs,
-            df_resid=nobs - len(names),
-            n_instruments=count,
-            _title=f"{'System' if self._is_system else 'Difference'} GMM, {kind}",
-            _names=tuple(names),
-            _params=step.params,
-            _covariance=Covariance.of(matrix, math.inf, f"{label}, by {clusters.name}", max_rank=len(clusters)),
-            _dropped=Dropped(dict(sample.dropped_rows), regressors.dropped),
-            _facts=(
-                Fact(
-                    "transform",
-                    "Transform",
-                    "forward orthogonal deviations" if self._is_orthogonal else "first differences",
-                ),
-                Fact("n_instruments", "Instruments", count),
-            ),
-            _notes=(*sample.cautions, *notes),
-            _design=own.design,
-            _held=ImposedSlopes.of(
-                within,
-                sample.rows,
-                step.params[[names.index(name) for name in own.design.names[:-1]]],
-            ),
-            _on_drawn_units=model.on_drawn_units if len(clusters) == len(keys.entity) else None,
-            _overidentification=overidentification_tests(moments, step, earlier, self._is_system),
-            _subsets=subset_tests(moments, subsets),
-            _autocorrelation=autocorrelation_tests(moments, step, scores, matrix, earlier),
-            _steady_state=_steady_state(design, slopes, len(names), stored),
-        )
+        values = np.array([params[own.design.names[j]] for j in own.design.regressors], dtype=float)
+        return own.design, LinearIndex.of(within_transform(replace(own, effects=effects)), sample.rows, values)
 
     def _usable(self, sample: Sample) -> Sample:
         """Without the units that give no equation."""
@@ -382,13 +388,13 @@ def _steady_state(
     return SteadyState(own, sums.pop(outcome), {variable.label: row for variable, row in sums.items()})
 
 
-def _lone_cluster_cautions(sample: Sample, within: Transformed, cluster: str | None) -> tuple[str, ...]:
+def _lone_cluster_cautions(design: Design, index: LinearIndex, cluster: str | None) -> tuple[str, ...]:
     """A coefficient that rests on one cluster in the within regression does so in the moments too."""
-    design = sample.design
+    within, rows = index.data, index.rows
     if not (slopes := within.independent(design.regressors)):
         return ()
-    regression = Regression(within, sample.rows, least_squares(within, slopes, design.outcome))
-    clusters = sample.rows.entity(_NAME) if cluster is None else sample.rows.clusters(cluster)[0]
+    regression = Regression(within, rows, least_squares(within, slopes, design.outcome))
+    clusters = rows.entity(_NAME) if cluster is None else rows.clusters(cluster)[0]
     return check_lone_cluster(regression, clusters, [design.names[j] for j in slopes])()
 
 

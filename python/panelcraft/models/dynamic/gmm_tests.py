@@ -10,11 +10,13 @@ from panelcraft.arrays import Floats, Integers
 from panelcraft.errors import IdentificationError
 from panelcraft.inference.distributions import Reference
 from panelcraft.inference.dynamic import Moments, Step
+from panelcraft.parts import Unavailable
 from panelcraft.results.tests import TestResult
 
 _HIGHEST_ORDER = 6
-_VALID, _EXACT = "the instruments are uncorrelated with the errors", "the model is exactly identified"
-_SINGULAR = "the moments' covariance is singular; use fewer instruments"
+_VALID = "the instruments are uncorrelated with the errors"
+_EXACT = Unavailable("the model is exactly identified")
+_SINGULAR = Unavailable("the moments' covariance is singular; use fewer instruments")
 
 
 def _differenced_errors(moments: Moments, params: Floats, earlier: Integers) -> Floats:
@@ -31,7 +33,7 @@ def _efficient(moments: Moments) -> Step | None:
 
 def overidentification_tests(
     moments: Moments, step: Step, earlier: Integers, is_system: bool
-) -> dict[str, TestResult | str]:
+) -> dict[str, TestResult | Unavailable]:
     keys = ("hansen",) if is_system else ("hansen", "sargan")  # a system's first weight is no covariance
     if not (df := len(moments.instruments) - len(step.params)):
         return dict.fromkeys(keys, _EXACT)
@@ -40,7 +42,7 @@ def overidentification_tests(
         if moments.model.steps == "iterated" and len(step.root) == len(moments.instruments)
         else _efficient(moments)
     )
-    reference, tests = Reference("chi2", df), dict[str, TestResult | str](hansen=_SINGULAR)
+    reference, tests = Reference("chi2", df), dict[str, TestResult | Unavailable](hansen=_SINGULAR)
     if efficient is not None:
         tests["hansen"] = TestResult._of(
             "Hansen's J test", _VALID, float(np.sum((efficient.root @ step.moments) ** 2)), reference
@@ -59,18 +61,18 @@ def overidentification_tests(
                 ["It needs iid errors."],
             )
             if squares > 0 and spare > 0
-            else "too few differences are left to estimate the errors' variance"
+            else Unavailable("too few differences are left to estimate the errors' variance")
         )
     return tests
 
 
-def subset_tests(moments: Moments, subsets: Mapping[str, Sequence[int]]) -> dict[str, TestResult | str]:
+def subset_tests(moments: Moments, subsets: Mapping[str, Sequence[int]]) -> dict[str, TestResult | Unavailable]:
     """The fall in the two-step criterion when a subset is left out."""
-    tests: dict[str, TestResult | str] = {}
+    tests: dict[str, TestResult | Unavailable] = {}
     efficient = _efficient(moments)
     for name, columns in subsets.items():
         df = len(set(columns) & set(moments.instruments))
-        tests[name] = _SINGULAR if df else f"the model has no instruments of the kind {name!r}"
+        tests[name] = _SINGULAR if df else Unavailable(f"the model has no instruments of the kind {name!r}")
         if efficient is not None and df:
             try:
                 stat = max(efficient.criterion - moments.without(columns).criterion, 0)
@@ -81,17 +83,17 @@ def subset_tests(moments: Moments, subsets: Mapping[str, Sequence[int]]) -> dict
                     Reference("chi2", df),
                 )
             except IdentificationError:
-                tests[name] = f"the model is not identified without the instruments of {name!r}"
+                tests[name] = Unavailable(f"the model is not identified without the instruments of {name!r}")
     return tests
 
 
 def autocorrelation_tests(
     moments: Moments, step: Step, scores: Floats, covariance: Floats, earlier: Integers
-) -> list[TestResult | str]:
+) -> list[TestResult | Unavailable]:
     starts, periods, _ = moments.model.rows
     units = _core.Grouping(np.repeat(moments.units, np.diff(starts)), len(moments.units))
     errors = _differenced_errors(moments, step.params, earlier)
-    tests: list[TestResult | str] = []
+    tests: list[TestResult | Unavailable] = []
     for order in range(1, _HIGHEST_ORDER + 1):
         lagged = np.append(errors, 0)[_core.lagged_rows(units, periods, order)]
         products = moments.by_cluster(np.add.reduceat(lagged * errors, starts[:-1])[:, None])[:, 0]
@@ -101,9 +103,9 @@ def autocorrelation_tests(
         variance = products @ products - 2 * gradient @ influence + gradient @ covariance @ gradient
         if not products.any() or not variance > 0:
             tests.append(
-                "its estimated variance is not positive"
+                Unavailable("its estimated variance is not positive")
                 if products.any()
-                else f"no unit has residuals {order} periods apart"
+                else Unavailable(f"no unit has residuals {order} periods apart")
             )
             continue
         null = f"the differenced errors have no autocorrelation of order {order}"

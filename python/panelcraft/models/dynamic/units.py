@@ -1,22 +1,25 @@
 """What the estimators on unit regressions share."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from panelcraft.arrays import Floats
-from panelcraft.data.columns import Columns
+from panelcraft.arrays import Codes, Floats
 from panelcraft.data.panel import require_keys
 from panelcraft.data.sample import Sample
 from panelcraft.errors import InputError, by_reason, counted, warn
-from panelcraft.inference.regression import ImposedSlopes
-from panelcraft.models.diagnostics.dependence import quick_cd
-from panelcraft.numerics.effects import Effects
-from panelcraft.numerics.transform import absorb
+from panelcraft.inference.resampling.resamplers import BY_UNITS_ALONE, ByUnits
+from panelcraft.models.dependence import quick_cd
 from panelcraft.numerics.units import UnitFits, breads_fit
-from panelcraft.results.base import Dropped
+from panelcraft.parts import Unavailable
+from panelcraft.results.fit import Response, RowData
+from panelcraft.results.sample_facts import Dropped
+from panelcraft.results.tests import TestResult
+
+NO_PREDICTIONS = Unavailable(
+    "this fit depends on each unit's own series and on those of the others, so it does not predict new rows; see fitted"
+)
 
 
 def usable_units(
@@ -59,17 +62,15 @@ def usable_units(
     return sample, fits, Dropped(dict(sample.dropped_rows), {}, reasons)
 
 
-def residual_fields(sample: Sample, fitted: Floats, notes: Sequence[str] = ()) -> dict[str, Any]:
-    """The fields of a UnitRegressionsResult that follow from its fitted values."""
-    outcome, keys = sample.columns.pick([sample.design.outcome]).dense()[:, 0], require_keys(sample.rows.keys, "")
+def residual_dependence(sample: Sample, residuals: Floats, notes: Sequence[str] = ()) -> TestResult | None:
+    keys = require_keys(sample.rows.keys, "")
     try:
-        dependence = quick_cd(outcome - fitted, keys.entity, keys.require_time(""), list(notes))
+        return quick_cd(residuals, keys.entity, keys.require_time(""), list(notes))
     except InputError:
-        dependence = None
-    data = absorb(Columns((fitted, outcome), len(fitted)), Effects())
-    return {
-        "nobs": sample.rows.nobs,
-        "dependence": dependence,
-        "_design": sample.design,
-        "_held": ImposedSlopes.of(data, sample.rows, np.ones(1)),
-    }
+        return None
+
+
+def unit_rows(sample: Sample, fitted: Floats, on_drawn_units: Callable[[Codes], Floats | None]) -> RowData:
+    outcome = sample.columns.pick([sample.design.outcome]).dense()[:, 0]
+    response = Response.of(outcome, outcome - fitted)
+    return RowData(sample.rows, response, resampler=ByUnits(sample.rows, on_drawn_units), wild=BY_UNITS_ALONE)

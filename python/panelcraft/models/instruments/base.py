@@ -6,9 +6,9 @@ from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.sample import Sample
 from panelcraft.errors import InputError, check_flag, listing
 from panelcraft.models.base import Estimator, require_variation
+from panelcraft.models.instruments.result import InstrumentalResult
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.transform import Factor, Transformed, within_transform
-from panelcraft.results.instrumental import InstrumentalResult
 
 R = TypeVar("R", bound=InstrumentalResult, covariant=True)
 

@@ -7,14 +7,18 @@ import numpy as np
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.sample import Sample
 from panelcraft.errors import ConvergenceError, InputError, check_choice, check_count
+from panelcraft.inference.covariances.base import IID, CovarianceMethod
 from panelcraft.inference.instruments.kappa import Kappa
 from panelcraft.inference.instruments.moments import gmm_step
 from panelcraft.inference.instruments.support import require_support
-from panelcraft.inference.options import CovarianceOptions
-from panelcraft.inference.resampling.refit import Refitted
-from panelcraft.models.base import linear_fields
+from panelcraft.inference.regression import Regression
+from panelcraft.inference.resampling.summaries import SummaryModel
+from panelcraft.inference.resampling.wild import WildEfficient
 from panelcraft.models.instruments.base import InstrumentalEstimator
-from panelcraft.results.instrumental import GMMResult
+from panelcraft.models.instruments.result import GMMResult, GMMSteps
+from panelcraft.models.linear.fit import linear_fit, rebuilding
+from panelcraft.parts import Deferred
+from panelcraft.results.fit import Fit
 
 MAX_STEPS = 1000
 _MOST_STEPS_ASKED = 10_000
@@ -32,6 +36,7 @@ class GMM(InstrumentalEstimator[GMMResult]):
         How many, counting 2SLS as the first; or "iterated", to go on until the estimates settle.
     """
 
+    _result = GMMResult
     _default_cov = "hc0"
 
     def __init__(
@@ -54,29 +59,30 @@ class GMM(InstrumentalEstimator[GMMResult]):
         if self._steps is not None and self._steps > _MOST_STEPS_ASKED:
             raise InputError(f"steps must be at most {_MOST_STEPS_ASKED:,}, not {steps:,}; use steps='iterated'")
 
-    def _fit(self, sample: Sample, options: CovarianceOptions) -> GMMResult:
+    def _fit(self, sample: Sample, cov: CovarianceMethod) -> Fit:
         data, equation = self._prepare(sample)
         _, regression = Kappa("2sls").solve(equation, data, sample.rows)
         two_stage, weight, steps = regression.solution, None, 1
         errors = np.sqrt(np.diag(regression.classical().matrix))
-        is_settled = options.kind == "iid" or equation.is_exact or not equation.spare_instruments.size
+        is_settled = cov == IID() or equation.is_exact or not equation.spare_instruments.size
         if not is_settled and self._steps != 1:
-            require_support(regression, equation, options)
+            require_support(regression, equation, cov)
         while not is_settled and steps != self._steps:
-            step = gmm_step(equation, two_stage, regression, options)
+            step = gmm_step(equation, two_stage, regression, cov)
             change = float(
                 np.max(np.abs(step.regression.solution.params - regression.solution.params) / errors, initial=0)
             )
-            regression, weight, steps = step.regression, (step.hansen, step.label, options), steps + 1
+            regression, weight, steps = step.regression, (step.hansen, step.label, cov), steps + 1
             is_settled = self._steps is None and change < _TOLERANCE
             if self._steps is None and steps >= MAX_STEPS and not is_settled:
                 raise ConvergenceError(
                     f"iterated GMM stopped after {steps:,} steps with the estimates still moving by {change:.1e} "
                     "standard errors; use steps=2"
                 )
-        fields = linear_fields(sample, regression, options, instruments=equation.instruments)
-        title = "Iterated GMM" if self._steps is None else "Two-step GMM" if self._steps == 2 else "GMM"
-        return GMMResult(_title=title, steps=steps, _weight=weight, _equation=equation, **fields)
-
-    def _refit(self, options: CovarianceOptions, sample: Sample) -> Refitted:
-        return self._fit(sample, options)._as_refitted()
+        title = {None: "Iterated GMM", 2: "Two-step GMM"}.get(self._steps, "GMM")
+        fit = linear_fit(title, sample, regression, cov, instruments=equation.instruments)
+        stand_in = Deferred.known(SummaryModel(Regression(data, sample.rows, two_stage), equation))
+        return fit.with_parts(equation, GMMSteps(steps, weight)).with_resampling(
+            rebuilding(fit, self._refitter(cov)),  # each draw has a weight matrix of its own
+            WildEfficient(regression, fit.coefficients.values, stand_in, is_own_model=False),
+        )

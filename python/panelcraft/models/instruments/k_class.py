@@ -4,22 +4,24 @@ from typing import Any
 
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.sample import Sample
+from panelcraft.inference.covariances.base import CovarianceMethod
 from panelcraft.inference.instruments.kappa import Kappa
-from panelcraft.inference.options import CovarianceOptions
-from panelcraft.models.base import linear_fields
 from panelcraft.models.instruments.base import InstrumentalEstimator
-from panelcraft.results.instrumental import KClassResult
+from panelcraft.models.instruments.result import KClassResult, as_k_class
+from panelcraft.models.linear.fit import linear_fit
+from panelcraft.results.fit import Fit
 
 
 class _KClassEstimator(InstrumentalEstimator[KClassResult]):
+    _result = KClassResult
     _takes_partitions = True
     _kappa: Kappa
 
-    def _fit(self, sample: Sample, options: CovarianceOptions) -> KClassResult:
+    def _fit(self, sample: Sample, cov: CovarianceMethod) -> Fit:
         data, equation = self._prepare(sample)
         kappa, regression = self._kappa.solve(equation, data, sample.rows)
-        fields = linear_fields(sample, regression, options, instruments=equation.instruments)
-        return KClassResult(_title=self._kappa.title, kappa=kappa, _rule=self._kappa, _equation=equation, **fields)
+        fit = linear_fit(self._kappa.title, sample, regression, cov, instruments=equation.instruments)
+        return as_k_class(fit, equation, self._kappa, kappa)
 
 
 class TwoSLS(_KClassEstimator):

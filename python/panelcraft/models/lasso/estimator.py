@@ -27,16 +27,20 @@ from panelcraft.errors import (
     listing,
     warn,
 )
-from panelcraft.inference.regression import ImposedSlopes
+from panelcraft.inference.regression import LinearIndex
 from panelcraft.models.base import Model
 from panelcraft.models.lasso.path import path_of
+from panelcraft.models.lasso.result import NO_ERRORS, LassoFits, LassoPath, LassoResult, PenalisedFit
 from panelcraft.models.lasso.rule import Rule
 from panelcraft.models.references import with_references
 from panelcraft.models.term_lookup import TermLookup
 from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.transform import absorb, within_transform
-from panelcraft.results.base import Dropped
-from panelcraft.results.lasso import LassoFits, LassoPath, LassoResult, no_covariance
+from panelcraft.parts import Deferred
+from panelcraft.results.coefficients import Coefficients
+from panelcraft.results.fit import Fit, Response, RowData
+from panelcraft.results.prediction import Predictor
+from panelcraft.results.sample_facts import Dropped, SampleFacts
 
 _AT_LIMIT = "The rule chose the largest model that it tries, so the truth may not be sparse."
 _SMALL_LEVEL = 20  # rows
@@ -123,7 +127,11 @@ class Lasso(Model):
         self._factors |= dict.fromkeys(name_list("unpenalized", unpenalized), 0.0)
         self._refits, self._standardizes = refit, standardize
 
-    def fit(self) -> LassoResult:
+    def fit(self, cov: None = None, *, cluster: None = None) -> LassoResult:
+        """Estimate the model. It takes no covariance: see the result's `post_lasso`."""
+        self._refuse_other_errors(
+            cov, cluster, "has no valid standard errors, though post_lasso() takes any covariance"
+        )
         sample = with_references(build_sample(self._specification, self._fold_column))
         design, problem = sample.design, self._problem(sample, [])
         folds, notes = self._folds(sample, None)
@@ -144,27 +152,20 @@ class Lasso(Model):
             warn(_AT_LIMIT)
             notes.append(_AT_LIMIT)
         chosen = sample.with_regressors(kept)
-        held = ImposedSlopes.of(within_transform(chosen), sample.rows, params[kept])
-        return LassoResult(
-            nobs=sample.rows.nobs,
-            df_resid=sample.rows.nobs - len(kept) - problem.effects_rank,
-            penalty=found["penalty"],
-            duality_gap=found["gap"],
-            rss=held.solution.rss,
-            _title="Post-lasso" if self._refits else "Lasso",
-            _names=tuple(names[:-1]),
-            _params=params,
-            _covariance=no_covariance(len(params)),
-            _dropped=Dropped(dict(sample.dropped_rows), dropped),
-            _notes=(*sample.cautions, *notes),
-            _design=chosen.design,
-            _held=held,
-            _rule=str(self._rule),
-            _scales=pd.Series(
-                found["scales"], pd.Index([names[j] for j in problem.penalised], name="term"), name="scale"
-            ),
-            _tried=found["tried"],
+        index = LinearIndex.of(within_transform(chosen), sample.rows, params[kept])
+        scales = pd.Series(found["scales"], pd.Index([names[j] for j in problem.penalised], name="term"), name="scale")
+        df_resid = sample.rows.nobs - len(kept) - problem.effects_rank
+        fit = Fit(
+            title="Post-lasso" if self._refits else "Lasso",
+            coefficients=Coefficients.without_errors(names[:-1], params, NO_ERRORS),
+            sample=SampleFacts.of(sample.rows, df_resid, Dropped(dict(sample.dropped_rows), dropped), index.data),
+            design=chosen.design,
+            predictor=Deferred(Predictor.of, chosen.design, index),
+            rows=RowData(sample.rows, Response.of_index(index), NO_ERRORS, parts=(index,)),
+            parts=(PenalisedFit(found["penalty"], found["gap"], index.rss, str(self._rule), scales, found["tried"]),),
+            notes=(*sample.cautions, *notes),
         )
+        return LassoResult(fit)
 
     def path(
         self, n_penalties: int = 100, *, ratio: float | None = None, penalties: ArrayLike | None = None

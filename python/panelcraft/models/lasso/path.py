@@ -12,8 +12,8 @@ from panelcraft.data.columns import Columns
 from panelcraft.data.formula.encoding import INTERCEPT
 from panelcraft.data.limits import MAX_CELLS
 from panelcraft.errors import InputError, check_count, check_flag, check_probability
+from panelcraft.models.lasso.result import LassoPath
 from panelcraft.models.lasso.rule import Rule
-from panelcraft.results.lasso import LassoPath
 
 _MOST_PENALTIES = 1_000_000
 

@@ -8,15 +8,16 @@ from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.rows import GroupRows
 from panelcraft.data.sample import Sample
 from panelcraft.errors import check_choice
-from panelcraft.inference.options import CovarianceOptions
+from panelcraft.inference.covariances.base import CovarianceMethod
 from panelcraft.inference.regression import Regression
-from panelcraft.inference.resampling.refit import Refitted, refit_least_squares
-from panelcraft.models.base import Estimator, linear_fields
+from panelcraft.models.base import Estimator
+from panelcraft.models.linear.fit import as_least_squares, linear_fit
+from panelcraft.models.linear.result import LinearResult
 from panelcraft.numerics.decomposition import Means
 from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.least_squares import least_squares
 from panelcraft.numerics.transform import absorb
-from panelcraft.results.linear import LinearResult
+from panelcraft.results.fit import Fit
 
 
 class Between(Estimator[LinearResult]):
@@ -25,6 +26,7 @@ class Between(Estimator[LinearResult]):
     Means are weighted. With `weights=`, each also carries the average weight of its rows.
     """
 
+    _result = LinearResult
     _needs_panel = _takes_partitions = True
 
     def __init__(
@@ -41,7 +43,7 @@ class Between(Estimator[LinearResult]):
         check_choice("effects", effects, ("entity", "time"))
         self._effects = effects
 
-    def _fit(self, sample: Sample, options: CovarianceOptions) -> LinearResult:
+    def _fit(self, sample: Sample, cov: CovarianceMethod) -> Fit:
         groups = sample.rows.panel_groups(self._effects, "Between")[self._effects]
         means = Means.of(sample, groups)
         weights = means.totals / groups.counts if sample.rows.is_weighted_by("weights") else None
@@ -51,8 +53,6 @@ class Between(Estimator[LinearResult]):
         data = absorb(Columns.of(means.values, rounding), Effects((), weights))
         solution = least_squares(data, sample.design.regressors, sample.design.outcome)
         regression = Regression(data, GroupRows.of(sample.rows, groups, weights), solution)
-        fields = linear_fields(sample, regression, options, f"its mean is zero in every {groups.name}")
-        return LinearResult(_title=f"Between estimator ({groups.name} means)", **fields)
-
-    def _refit(self, options: CovarianceOptions, sample: Sample) -> Refitted:
-        return refit_least_squares(sample)  # its rows are the means already
+        title = f"Between estimator ({groups.name} means)"
+        fit = linear_fit(title, sample, regression, cov, f"its mean is zero in every {groups.name}")
+        return as_least_squares(fit)  # what is resampled is the means

@@ -6,13 +6,15 @@ from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.sample import Sample
 from panelcraft.data.specification import Names
 from panelcraft.errors import InputError, check_flag, warn
-from panelcraft.inference.options import CovarianceOptions
+from panelcraft.inference.covariances.base import IID, CovarianceMethod
 from panelcraft.inference.regression import Regression
-from panelcraft.models.base import Estimator, linear_fields, require_variation
-from panelcraft.models.linear.split_panel import SplitPanel, nickell_notes
+from panelcraft.models.base import Estimator, require_variation
+from panelcraft.models.linear.fit import as_least_squares, linear_fit, rebuilding
+from panelcraft.models.linear.result import LinearResult
+from panelcraft.models.linear.split_panel import NO_WILD_CORRECTION, SplitPanel, nickell_notes
 from panelcraft.numerics.least_squares import least_squares
 from panelcraft.numerics.transform import within_transform
-from panelcraft.results.linear import LinearResult
+from panelcraft.results.fit import Fit
 
 
 def regress(sample: Sample) -> Regression:
@@ -39,6 +41,7 @@ class PooledOLS(Estimator[LinearResult]):
         Your own functions, by name, for use in the formula.
     """
 
+    _result = LinearResult
     _takes_partitions = True
 
     def __init__(
@@ -53,8 +56,8 @@ class PooledOLS(Estimator[LinearResult]):
     ) -> None:
         super().__init__(formula, data, context, weights=weights, frequency=frequency, uncertainty=uncertainty)
 
-    def _fit(self, sample: Sample, options: CovarianceOptions) -> LinearResult:
-        return LinearResult(_title="Pooled OLS", **linear_fields(sample, regress(sample), options))
+    def _fit(self, sample: Sample, cov: CovarianceMethod) -> Fit:
+        return as_least_squares(linear_fit("Pooled OLS", sample, regress(sample), cov), self._refitter(IID()))
 
 
 class FixedEffects(Estimator[LinearResult]):
@@ -73,6 +76,7 @@ class FixedEffects(Estimator[LinearResult]):
         Whether to correct the bias that a lagged outcome brings, by the two half panels. Errors are then clustered.
     """
 
+    _result = LinearResult
     _takes_effects = _takes_partitions = True
 
     def __init__(
@@ -102,14 +106,13 @@ class FixedEffects(Estimator[LinearResult]):
         elif effects is not None:
             warn(f"effects={effects!r} is ignored, because the formula lists its own effects")
 
-    def _fit(self, sample: Sample, options: CovarianceOptions) -> LinearResult:
+    def _fit(self, sample: Sample, cov: CovarianceMethod) -> Fit:
         if self._corrects_bias:
-            return LinearResult(
-                _title="Fixed effects, split-panel corrected",
-                **linear_fields(sample, SplitPanel.around(regress(sample), sample, regress), options),
-            )
-        fields = linear_fields(sample, regress(sample), options)
-        for note in nickell_notes(sample):
+            corrected = SplitPanel.around(regress(sample), sample, regress)
+            fit = linear_fit("Fixed effects, split-panel corrected", sample, corrected, cov)
+            return fit.with_resampling(rebuilding(fit, self._refitter(IID())), NO_WILD_CORRECTION)
+        fit = linear_fit("Fixed effects", sample, regress(sample), cov)
+        notes = nickell_notes(sample)
+        for note in notes:
             warn(note)
-            fields["_notes"] += (note,)
-        return LinearResult(_title="Fixed effects", **fields)
+        return as_least_squares(fit.with_notes(*notes), self._refitter(IID()))

@@ -12,10 +12,13 @@ from panelcraft.data.groups import Groups
 from panelcraft.data.panel import require_keys
 from panelcraft.data.sample import Sample
 from panelcraft.errors import IdentificationError, InputError, listing
-from panelcraft.inference.regression import ImposedSlopes, Regression
+from panelcraft.inference.estimate import Estimate
+from panelcraft.inference.regression import Regression
+from panelcraft.parts import Unavailable
 
 _PURPOSE = "bias_correction=True"
 _SHORT = 30  # periods
+NO_WILD_CORRECTION = Unavailable("wild draws would not repeat this fit's correction; use bootstrap() over units")
 
 
 def nickell_notes(sample: Sample) -> list[str]:
@@ -32,11 +35,11 @@ def nickell_notes(sample: Sample) -> list[str]:
         f"With {periods:.3g} periods per entity, fixed effects bias the coefficient of {listing(lagged)} down by "
         "about (1 + rho) / T (Nickell bias); use DynamicGMM, or bias_correction=True."
     )
-    return [note] * bool(periods < _SHORT)
+    return [note] if periods < _SHORT else []
 
 
 @dataclass(frozen=True, eq=False)
-class SplitPanel(ImposedSlopes):
+class SplitPanel(Regression):
     """2 b - (b_A + b_B) / 2, whose scores combine in the same way."""
 
     parts: tuple[tuple[float, Codes, Regression], ...] = ()  # each one's factor, rows and fit
@@ -80,6 +83,14 @@ class SplitPanel(ImposedSlopes):
 
     def influence(self) -> tuple[Columns, Floats]:
         raise InputError(f"with {_PURPOSE}, the errors are clustered or come from bootstrap(); use cov='cluster'")
+
+    # The shortcuts of a Regression would take these slopes for those of least squares.
+    influence_gram = Estimate.influence_gram
+    cluster_gram = Estimate.cluster_gram
+
+    @property
+    def has_leverage(self) -> bool:
+        return False
 
     def cluster_scores(self, clusters: Groups, adjust: Callable[[Floats], Floats] | None = None) -> Floats:
         total = sum(

@@ -12,17 +12,20 @@ from panelcraft.data.panel import require_keys
 from panelcraft.data.sample import Sample
 from panelcraft.data.specification import PANEL_EFFECTS
 from panelcraft.errors import InputError, check_choice
-from panelcraft.inference.options import CovarianceOptions
+from panelcraft.inference.covariances.base import IID, CovarianceMethod
 from panelcraft.inference.regression import Regression
-from panelcraft.models.base import Estimator, linear_fields
+from panelcraft.models.base import Estimator
+from panelcraft.models.linear.fit import RegressionFacts, linear_fit, rebuilding, wild_scores
 from panelcraft.models.random.components import Components, from_consistent_fit, from_residuals, swamy_arora
 from panelcraft.models.random.likelihood import maximum_likelihood
+from panelcraft.models.random.result import ErrorComponents, RandomEffectsResult
 from panelcraft.numerics.decomposition import Decomposition
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.least_squares import least_squares
 from panelcraft.numerics.transform import Factor, subtract
+from panelcraft.parts import Deferred
 from panelcraft.report.document import Fact
-from panelcraft.results.random_effects import RandomEffectsResult
+from panelcraft.results.fit import Fit
 
 METHODS = {
     "swar": "Swamy-Arora",
@@ -51,6 +54,7 @@ class RandomEffects(Estimator[RandomEffectsResult]):
         If the instruments vary only between or only within entities, pooled 2SLS residuals give the components.
     """
 
+    _result = RandomEffectsResult
     _takes_instruments = True
     _needs_panel = _takes_partitions = True
 
@@ -79,14 +83,14 @@ class RandomEffects(Estimator[RandomEffectsResult]):
         elif iv is not None:
             raise InputError(f"iv={iv!r} needs instruments in the formula, as in 'y ~ x | endogenous ~ z1 + z2'")
 
-    def _fit(self, sample: Sample, options: CovarianceOptions) -> RandomEffectsResult:
+    def _fit(self, sample: Sample, cov: CovarianceMethod) -> Fit:
         split = decompose(sample, self._effects)
+        title = "Random effects" + {"entity": "", "time": " by period", "twoway": ", two-way"}[self._effects]
         if self._iv:
-            fields, label = _instrumented_fields(sample, split, self._iv, options), self._iv.upper()
+            fit = _instrumented_fit(f"{title} ({self._iv.upper()})", sample, split, self._iv, cov)
         else:
-            fields, label = gls_fields(sample, split, self._method, options), METHODS[self._method]
-        effects = {"entity": "", "time": " by period", "twoway": ", two-way"}[self._effects]
-        return RandomEffectsResult(_title=f"Random effects{effects} ({label})", **fields)
+            fit = gls_fit(f"{title} ({METHODS[self._method]})", sample, split, self._method, cov)
+        return fit.with_resampling(rebuilding(fit, self._refitter(IID())), wild_scores(fit))
 
 
 def decompose(sample: Sample, effects: str = "entity") -> Decomposition:
@@ -104,8 +108,7 @@ def decompose(sample: Sample, effects: str = "entity") -> Decomposition:
     return Decomposition.of(sample, groupings)
 
 
-def gls_fields(sample: Sample, split: Decomposition, method: str, options: CovarianceOptions) -> dict[str, Any]:
-    """The fields of a RandomEffectsResult, other than its title."""
+def gls_fit(title: str, sample: Sample, split: Decomposition, method: str, cov: CovarianceMethod) -> Fit:
     design, rows = sample.design, sample.rows
     solve = partial(least_squares, regressors=design.regressors, outcome=design.outcome)
     loglik = None
@@ -119,10 +122,10 @@ def gls_fields(sample: Sample, split: Decomposition, method: str, options: Covar
         components = swamy_arora(split, solve) if method == "swar" else from_residuals(split, solve, design, method)
     data = subtract(sample.columns, split.effects, components.table(split), split.squares)
     regression = Regression(data, rows, solve(data))
-    return component_fields(sample, split, components, regression, options) | {"loglik": loglik}
+    return component_fit(title, sample, split, components, regression, cov, loglik=loglik)
 
 
-def _instrumented_fields(sample: Sample, split: Decomposition, iv: str, options: CovarianceOptions) -> dict[str, Any]:
+def _instrumented_fit(title: str, sample: Sample, split: Decomposition, iv: str, cov: CovarianceMethod) -> Fit:
     design, names = sample.design, sample.design.names
 
     def equation(factor: Factor) -> Equation:
@@ -151,18 +154,20 @@ def _instrumented_fields(sample: Sample, split: Decomposition, iv: str, options:
         data, names = subtract(columns, split.effects, table, split.squares[sources]), [names[j] for j in sources]
         final = Equation.of(data, [], range(width, len(sources)), used.regressors, design.outcome)
     regression = Regression(data, sample.rows, final.identified(names).solve())
-    return component_fields(sample, split, components, regression, options, used.instruments) | {"_facts": facts}
+    return replace(component_fit(title, sample, split, components, regression, cov, used.instruments), facts=facts)
 
 
-def component_fields(
+def component_fit(
+    title: str,
     sample: Sample,
     split: Decomposition,
     components: Components,
     regression: Regression,
-    options: CovarianceOptions,
+    cov: CovarianceMethod,
     instruments: list[int] | None = None,
-) -> dict[str, Any]:
-    fields = linear_fields(sample, regression, options, "lost to rounding in the GLS transform", instruments)
+    loglik: float | None = None,
+) -> Fit:
+    fit = linear_fit(title, sample, regression, cov, "lost to rounding in the GLS transform", instruments)
     thetas = components.thetas(split)
     if len(split.means) == 2:
         theta = pd.Series({key: values[0] for key, values in thetas.items()}, name="theta")
@@ -171,9 +176,9 @@ def component_fields(
         theta = pd.Series(thetas[key], means.groups.labels, name="theta")
     predicted = components.predicted_effects(split, regression.solution.residual[: len(split.squares)])
     groupings = {key: means.groups for key, means in split.means.items()}
-    return fields | {
-        "_notes": (*fields["_notes"], *components.notes),
-        "_variances": {**components.effects, "idiosyncratic": components.idiosyncratic},
-        "_theta": theta,
-        "_predicted": {g.name: pd.Series(predicted[key], g.labels, name=g.name) for key, g in groupings.items()},
-    }
+    effects = {g.name: pd.Series(predicted[key], g.labels, name=g.name) for key, g in groupings.items()}
+    fit = replace(fit, sample=replace(fit.sample, effects=dict.fromkeys(effects, "random")))
+    return fit.with_notes(*components.notes).with_parts(
+        replace(fit.part(RegressionFacts), effects=Deferred.known(effects)),
+        ErrorComponents({**components.effects, "idiosyncratic": components.idiosyncratic}, theta, loglik),
+    )

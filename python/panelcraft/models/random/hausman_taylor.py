@@ -15,17 +15,19 @@ from panelcraft.data.panel import require_keys
 from panelcraft.data.sample import Sample
 from panelcraft.data.specification import Names
 from panelcraft.errors import IdentificationError, InputError, check_choice, counted, listing
-from panelcraft.inference.options import CovarianceOptions
+from panelcraft.inference.covariances.base import IID, CovarianceMethod
 from panelcraft.inference.regression import Regression
 from panelcraft.models.base import Estimator
+from panelcraft.models.linear.fit import rebuilding, wild_scores
 from panelcraft.models.random.components import Components, within_fit
-from panelcraft.models.random.gls import component_fields, decompose
+from panelcraft.models.random.gls import component_fit, decompose
+from panelcraft.models.random.result import HausmanTaylorResult, TermRoles
 from panelcraft.models.term_lookup import TermLookup
 from panelcraft.numerics.decomposition import Decomposition
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.least_squares import least_squares, null_combinations, solve_triangle
 from panelcraft.numerics.transform import Factor, subtract
-from panelcraft.results.random_effects import HausmanTaylorResult
+from panelcraft.results.fit import Fit
 
 _METHODS = {"ht": "Hausman-Taylor", "am": "Amemiya-MaCurdy", "bms": "Breusch-Mizon-Schmidt"}
 
@@ -61,6 +63,7 @@ class HausmanTaylor(Estimator[HausmanTaylorResult]):
         correlated ones. Those two need a balanced panel.
     """
 
+    _result = HausmanTaylorResult
     _needs_panel = True
 
     def __init__(
@@ -81,7 +84,7 @@ class HausmanTaylor(Estimator[HausmanTaylorResult]):
             raise InputError("correlated must list terms of the formula, as in correlated=['exp', 'ed']")
         self._correlated, self._method = tuple(listed), method
 
-    def _fit(self, sample: Sample, options: CovarianceOptions) -> HausmanTaylorResult:
+    def _fit(self, sample: Sample, cov: CovarianceMethod) -> Fit:
         design, split = sample.design, decompose(sample)
         roles = _roles(design, split, self._correlated)
         components = _components(design, split, roles)
@@ -97,11 +100,11 @@ class HausmanTaylor(Estimator[HausmanTaylorResult]):
         data = subtract(sample.columns.pick(columns), split.effects, table, split.squares[columns])
         names = [design.names[j] for j in columns]
         equation = Equation.of(data, [], range(width, len(columns)), regressors, design.outcome).identified(names)
-        return HausmanTaylorResult(
-            _title=_METHODS[self._method],
-            _split={role: tuple(design.names[j] for j in members) for role, members in vars(roles).items()},
-            **component_fields(sample, split, components, Regression(data, sample.rows, equation.solve()), options),
+        regression = Regression(data, sample.rows, equation.solve())
+        fit = component_fit(_METHODS[self._method], sample, split, components, regression, cov).with_parts(
+            TermRoles({role: tuple(design.names[j] for j in members) for role, members in vars(roles).items()})
         )
+        return fit.with_resampling(rebuilding(fit, self._refitter(IID())), wild_scores(fit))
 
 
 def _roles(design: Design, split: Decomposition, correlated: Sequence[str]) -> _Roles:

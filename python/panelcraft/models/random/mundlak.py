@@ -1,23 +1,33 @@
 """Correlated random effects: the entity means enter as regressors."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from panelcraft import _core
 from panelcraft.arrays import Floats
+from panelcraft.data.design import Design
 from panelcraft.data.formula.encoding import Recipe
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.formula.tree import Node
+from panelcraft.data.groups import Groups
 from panelcraft.data.sample import Sample
 from panelcraft.errors import InputError, check_choice
-from panelcraft.inference.options import CovarianceOptions
+from panelcraft.inference.covariances.base import IID, CovarianceMethod
+from panelcraft.inference.regression import LinearIndex, Regression
+from panelcraft.inference.resampling.refit import rebuilt_sample
+from panelcraft.inference.resampling.resamplers import Refit
 from panelcraft.models.base import Estimator
-from panelcraft.models.random.gls import METHODS, decompose, gls_fields
+from panelcraft.models.linear.fit import wild_scores
+from panelcraft.models.random.gls import METHODS, decompose, gls_fit
+from panelcraft.models.random.result import EntityMeans, MundlakResult
 from panelcraft.numerics.decomposition import Decomposition
 from panelcraft.numerics.transform import Factor
-from panelcraft.results.random_effects import MundlakResult
+from panelcraft.parts import Deferred
+from panelcraft.results.fit import Fit, Predicts
+from panelcraft.results.prediction import LevelValues, Predictor
 
 
 class CorrelatedRandomEffects(Estimator[MundlakResult]):
@@ -27,6 +37,7 @@ class CorrelatedRandomEffects(Estimator[MundlakResult]):
     a balanced panel, are left out. The options are those of `RandomEffects`.
     """
 
+    _result = MundlakResult
     _needs_panel = True
 
     def __init__(
@@ -43,18 +54,28 @@ class CorrelatedRandomEffects(Estimator[MundlakResult]):
         check_choice("method", method, METHODS)
         self._method = method
 
-    def _fit(self, sample: Sample, options: CovarianceOptions) -> MundlakResult:
+    def _fit(self, sample: Sample, cov: CovarianceMethod) -> Fit:
         split = decompose(sample)
         means, averaged = split.means["entity"], _columns_with_new_means(split, sample.design.regressors)
         values = means.values[:, averaged]
         augmented = _with_means(sample, averaged, values[means.groups.codes])
-        return MundlakResult(
-            _title=f"Correlated random effects (Mundlak, {METHODS[self._method]})",
-            _written=sample.design,
-            _entities=replace(means.groups, codes=np.arange(len(means.groups), dtype=np.int32)),
-            _means=values,
-            **gls_fields(augmented, decompose(augmented), self._method, options),
+        title = f"Correlated random effects (Mundlak, {METHODS[self._method]})"
+        fit = gls_fit(title, augmented, decompose(augmented), self._method, cov).with_parts(EntityMeans(len(averaged)))
+        written, regression = sample.design, fit.part(Regression)
+        predictor: Deferred[Predicts] = Deferred(
+            _predictor, written, augmented.design, regression.index, means.groups, values
         )
+        without_means = partial(rebuilt_sample, written, regression, [*written.regressors, augmented.design.outcome])
+        refit = Refit(sample.rows, without_means, self._refitter(IID()))
+        return replace(fit, predictor=predictor).with_resampling(refit, wild_scores(fit))
+
+
+def _predictor(written: Design, augmented: Design, index: LinearIndex, entities: Groups, means: Floats) -> Predictor:
+    """The means' part of the fit is an effect of each entity."""
+    whole = Predictor.of(augmented, index)
+    count = len(written.regressors)
+    effect = LevelValues.of(entities, (means @ whole.coefficients[count:])[:, None])
+    return replace(whole, design=written, coefficients=whole.coefficients[:count], effects=(effect,))
 
 
 def _columns_with_new_means(split: Decomposition, regressors: list[int]) -> list[int]:

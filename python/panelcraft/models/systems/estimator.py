@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,22 +23,34 @@ from panelcraft.errors import (
     listing,
     warn,
 )
-from panelcraft.inference.covariance import covariance_of
+from panelcraft.inference.covariances.base import IID, CovarianceMethod
 from panelcraft.inference.estimate import Covariance
 from panelcraft.inference.joint import Joint
-from panelcraft.inference.options import CovarianceOptions
 from panelcraft.inference.regression import Regression
+from panelcraft.inference.resampling.refit import rebuilt_sample
+from panelcraft.inference.resampling.resamplers import Refit
+from panelcraft.inference.resampling.wild import WildScores
 from panelcraft.models.base import Estimator, dropped_columns
 from panelcraft.models.references import idle_reference_cautions, redundant_references
 from panelcraft.models.systems.fiml import fiml
 from panelcraft.models.systems.identification import Identification
 from panelcraft.models.systems.methods import Problem, SystemFit, indirect_least_squares
+from panelcraft.models.systems.result import (
+    EquationPredictors,
+    SystemModel,
+    SystemResult,
+    SystemRows,
+    effects_by_equation,
+    equation_table,
+)
 from panelcraft.models.systems.specification import Layout, Written
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.least_squares import Solution, least_squares
 from panelcraft.numerics.transform import Transformed, within_transform
-from panelcraft.results.base import Dropped
-from panelcraft.results.system import SystemResult, SystemRows
+from panelcraft.parts import Deferred, Unavailable
+from panelcraft.results.coefficients import Coefficients
+from panelcraft.results.fit import Fit, RowData
+from panelcraft.results.sample_facts import Dropped, SampleFacts
 
 _TITLES = {
     "ols": "OLS, equation by equation",
@@ -50,6 +63,7 @@ _TITLES = {
 }
 _WITHOUT_INSTRUMENTS = ("ols", "sur")
 _MOST_ITERATIONS = 10_000_000
+_BY_EQUATION = Unavailable("this needs the residuals of one equation, and a system has several")
 _NOTABLE_SHARE = 0.05  # of the observations, used up by absorbed effects
 
 
@@ -75,6 +89,7 @@ class System(Estimator[SystemResult]):
         Divide the residual covariance by n - K, with absorbed effects counted, and not by n.
     """
 
+    _result = SystemResult
     _takes_effects = True
 
     def __init__(
@@ -141,7 +156,7 @@ class System(Estimator[SystemResult]):
         layout = replace(layout, regressors=regressors, endogenous=[j for j in layout.endogenous if j not in unused])
         return data, layout, cautions, Identification.of(sample, data, layout)
 
-    def _fit(self, sample: Sample, options: CovarianceOptions) -> SystemResult:
+    def _fit(self, sample: Sample, cov: CovarianceMethod) -> Fit:
         is_instrumented = self._method not in _WITHOUT_INSTRUMENTS
         data, layout, cautions, identification = self._prepare(sample, is_instrumented)
         structure, names, nobs = identification.structure, sample.design.names, sample.rows.nobs
@@ -185,33 +200,39 @@ class System(Estimator[SystemResult]):
             dropped |= dropped_columns(
                 data, [f"{name}:{term}" for term in names], wanted, kept, "absorbed by the effects"
             )
+        designs = {
+            name: replace(sample.design, formula=formula, exogenous=layout.regressors[name])
+            for name, formula in self._written.equations.items()
+        }
+        model = SystemModel(
+            designs=designs,
+            whole_design=sample.design,
+            identities=tuple(layout.identities),
+            structure=structure,
+            sigma=fit.sigma,
+            kappas=kappas if self._method == "liml" else None,
+            identification=identification.table(),
+            is_instrumented=is_instrumented,
+            is_debiased=self._debiased,
+            iterations=fit.iterations,
+            loglik=loglik,
+            equation_table=Deferred(equation_table, designs, regressions),
+            effects=Deferred(effects_by_equation, regressions),
+        )
         terms = tuple(
             f"{name}:{names[j]}" for name, kept in zip(kappas, structure.regressors, strict=True) for j in kept
         )
-        return SystemResult(
-            nobs=nobs,
-            df_resid=joint.df_resid,
-            iterations=fit.iterations,
-            loglik=loglik,
-            _title=_TITLES[self._method] + ", iterated" * self._iterate,
-            _names=terms,
-            _params=fit.params,
-            _covariance=covariance_of(joint, options, terms),
-            _dropped=Dropped(dict(sample.dropped_rows), dropped),
-            _notes=(*dict.fromkeys(cautions), *self._effects_note(data.rank / nobs, options)),
-            _held=SystemRows(regressions, joint),
-            _designs={
-                name: replace(sample.design, formula=formula, exogenous=layout.regressors[name])
-                for name, formula in self._written.equations.items()
-            },
-            _whole_design=sample.design,
-            _identities=tuple(layout.identities),
-            _structure=structure,
-            _sigma=fit.sigma,
-            _kappas=kappas if self._method == "liml" else None,
-            _identification=identification.table(),
-            _is_instrumented=is_instrumented,
-            _is_debiased=self._debiased,
+        refit = Refit(sample.rows, partial(rebuilt_sample, sample.design, joint.widest), self._refitter(IID()))
+        wild = WildScores(joint, fit.params)
+        return Fit(
+            title=f"{_TITLES[self._method]}, iterated" if self._iterate else _TITLES[self._method],
+            coefficients=Coefficients(terms, fit.params, cov.compute(joint, terms)),
+            sample=SampleFacts.of(sample.rows, joint.df_resid, Dropped(dict(sample.dropped_rows), dropped), data),
+            design=None,
+            predictor=Deferred(EquationPredictors.of, designs, regressions),
+            rows=RowData(sample.rows, _BY_EQUATION, joint, refit, wild, (SystemRows(regressions, joint),)),
+            parts=(model,),
+            notes=(*dict.fromkeys(cautions), *self._effects_note(data.rank / nobs, cov)),
         )
 
     def _check_method(self, identification: Identification, names: list[str], free_rows: int) -> None:
@@ -262,8 +283,8 @@ class System(Estimator[SystemResult]):
             return fit, None
         return fiml(problem, fit, nobs, self._max_iterations)
 
-    def _effects_note(self, share: float, options: CovarianceOptions) -> tuple[str, ...]:
-        if self._debiased or share < _NOTABLE_SHARE or options.kind != "iid":
+    def _effects_note(self, share: float, cov: CovarianceMethod) -> tuple[str, ...]:
+        if self._debiased or share < _NOTABLE_SHARE or cov != IID():
             return ()
         note = (
             f"The effects use up {share:.0%} of the observations but the residual covariance divides by n, so "

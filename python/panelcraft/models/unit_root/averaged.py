@@ -15,9 +15,9 @@ from panelcraft.inference.tables import table
 from panelcraft.models.series.options import Drawing
 from panelcraft.models.series.terms import core_bandwidth
 from panelcraft.models.unit_root.lags import Lags
+from panelcraft.models.unit_root.result import UnitRootResult
 from panelcraft.models.unit_root.setup import Setup, UnitRootTest, normal_cdf
 from panelcraft.report.document import Fact
-from panelcraft.results.unit_root import UnitRootResult
 
 _LEVELS = (0.01, 0.05, 0.10)
 _TOLERABLE_SHIFT = 0.1  # in the mean of a standard normal statistic; a 5% test then rejects up to 6.1%

@@ -22,7 +22,7 @@ from panelcraft.models.unit_root.combined import fisher, simes
 from panelcraft.models.unit_root.factors import EXPLOSIVE_FACTOR, panic
 from panelcraft.models.unit_root.instrumented import gniv
 from panelcraft.models.unit_root.pooled import breitung, llc
-from panelcraft.results.unit_root import Battery, FactorUnitRootResult, UnitRootResult
+from panelcraft.models.unit_root.result import Battery, FactorUnitRootResult, UnitRootResult
 
 _FORMS = ("levels", "differences")
 _IF_INDEPENDENT = ("ips", "fisher", "breitung_robust")

@@ -12,8 +12,8 @@ from panelcraft.inference.resampling.series import BOOTSTRAPS, DRAWS_PER_UNIT, P
 from panelcraft.inference.tables import table
 from panelcraft.models.series.options import Drawing
 from panelcraft.models.unit_root.lags import Lags
+from panelcraft.models.unit_root.result import UnitRootResult
 from panelcraft.models.unit_root.setup import Setup, UnitRootTest, Values, Verdict
-from panelcraft.results.unit_root import UnitRootResult
 
 SOURCES = ("simulated", "mackinnon1994", *BOOTSTRAPS)
 COMBINATIONS = ("P", "Pm", "Z", "L")

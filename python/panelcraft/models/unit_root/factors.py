@@ -17,8 +17,8 @@ from panelcraft.models.series.options import Drawing
 from panelcraft.models.unit_root.combined import COMBINATIONS, SOURCES, UnitPvalues, combined_verdict
 from panelcraft.models.unit_root.lags import Lags
 from panelcraft.models.unit_root.laws import Plan, simulate
+from panelcraft.models.unit_root.result import FactorUnitRootResult
 from panelcraft.models.unit_root.setup import Setup, UnitRootTest
-from panelcraft.results.unit_root import FactorUnitRootResult
 
 PANIC = UnitRootTest(
     "panic",

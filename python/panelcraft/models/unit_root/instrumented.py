@@ -12,8 +12,8 @@ from panelcraft.inference.resampling.series import PValueSource, failures
 from panelcraft.models.series.options import Drawing
 from panelcraft.models.unit_root.factors import PANIC, factor_result, with_factors
 from panelcraft.models.unit_root.lags import Lags
+from panelcraft.models.unit_root.result import UnitRootResult
 from panelcraft.models.unit_root.setup import Setup, UnitRootTest, Verdict, normal_cdf
-from panelcraft.results.unit_root import UnitRootResult
 
 _CORRECTION_DRAWS = 1000
 _RECONSTRUCTED = "{} is this library's reconstruction of Yang (2010), whose text we lack."

@@ -13,9 +13,9 @@ from panelcraft.inference.tables import table
 from panelcraft.models.series.options import Drawing
 from panelcraft.models.series.terms import core_bandwidth
 from panelcraft.models.unit_root.lags import Lags
+from panelcraft.models.unit_root.result import UnitRootResult
 from panelcraft.models.unit_root.setup import ALL_STATIONARY, Setup, UnitRootTest, Values, normal_cdf
 from panelcraft.report.document import Fact
-from panelcraft.results.unit_root import UnitRootResult
 
 _WIDEST = 10  # bandwidth per period; the default itself passes the length of a very short series
 _NORMAL = "normal, lower tail"

@@ -29,8 +29,8 @@ from panelcraft.models.series.options import Drawing, check_options, source_of
 from panelcraft.models.series.terms import TRENDS, series_facts, trend_terms
 from panelcraft.models.unit_root.lags import Lags, lag_rule
 from panelcraft.models.unit_root.laws import Plan, simulate, unit_law
+from panelcraft.models.unit_root.result import UnitRootResult
 from panelcraft.report.document import Fact
-from panelcraft.results.unit_root import UnitRootResult
 
 ALL_STATIONARY = "the units are stationary, with one root"
 _ANY_SPAN = "ips, fisher, simes, chang or hadri(heteroskedastic=True), which take each unit's own span"

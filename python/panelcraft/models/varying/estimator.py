@@ -1,6 +1,7 @@
 """Coefficients that differ by entity, or by entity and period."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,21 @@ from panelcraft.data.groups import Groups
 from panelcraft.data.rows import GroupRows
 from panelcraft.data.sample import Sample
 from panelcraft.errors import InputError, check_choice, listing
-from panelcraft.inference.covariance import covariance_of
-from panelcraft.inference.options import CovarianceOptions
+from panelcraft.inference.covariances.base import IID, CovarianceMethod
 from panelcraft.inference.resampling.refit import Refitted
+from panelcraft.inference.resampling.resamplers import Refit
+from panelcraft.inference.resampling.wild import WildScores
 from panelcraft.models.base import Estimator
 from panelcraft.models.varying import pooling
+from panelcraft.models.varying.result import ByLevel, OwnCoefficients, VaryingResult
 from panelcraft.models.varying.selection import Estimable, estimable
 from panelcraft.models.varying.two_way import TwoWay
 from panelcraft.numerics.units import UnitFits
+from panelcraft.parts import Deferred
+from panelcraft.results.coefficients import Coefficients
+from panelcraft.results.fit import Fit, Response, RowData
 from panelcraft.results.prediction import LevelValues, Predictor
-from panelcraft.results.varying import ByLevel, VaryingResult, VaryingRows
+from panelcraft.results.sample_facts import SampleFacts
 
 _TITLES = {
     "entity": {
@@ -49,6 +55,7 @@ class VaryingCoefficients(Estimator[VaryingResult]):
         "entity" or "twoway". The default is "entity", except for "hsiao".
     """
 
+    _result = VaryingResult
     _needs_panel = _takes_partitions = _reads_whole_entities = True
 
     def __init__(
@@ -63,7 +70,9 @@ class VaryingCoefficients(Estimator[VaryingResult]):
         context: Context | None = None,
     ) -> None:
         super().__init__(formula, data, context, weights=weights, frequency=frequency)
-        self._by = by if by is not None else "twoway" if method == "hsiao" else "entity"
+        if by is None:
+            by = "twoway" if method == "hsiao" else "entity"
+        self._by = by
         check_choice("by", self._by, _TITLES)
         if self._by == "twoway":
             self._require_memory("by='twoway'")
@@ -73,7 +82,7 @@ class VaryingCoefficients(Estimator[VaryingResult]):
             raise InputError(f"method={method!r} is not known for by={self._by!r}; choose from {listing(methods)}")
         self._has_entity_intercepts = self._specification.formula.intercept and self._by == "entity"
 
-    def _fit(self, sample: Sample, options: CovarianceOptions) -> VaryingResult:
+    def _fit(self, sample: Sample, cov: CovarianceMethod) -> Fit:
         chosen = estimable(sample, self._method in ("separate", "swamy"))
         sample, fits = chosen.sample, chosen.fits
         design, rows = sample.design, sample.rows
@@ -81,7 +90,8 @@ class VaryingCoefficients(Estimator[VaryingResult]):
         regressors = sample.columns.pick(chosen.regressors)
         if self._by == "twoway":
             own = sample.columns.dense()
-            two_way, kept = TwoWay.of(rows, own[:, chosen.regressors], y), replace(sample, columns=Columns.of(own))
+            two_way = TwoWay.of(rows, own[:, chosen.regressors], y)
+            resampler = Refit.of(replace(sample, columns=Columns.of(own)), self._refitter(IID()))
             pooled = two_way.hsiao() if self._method == "hsiao" else two_way.fixed()
             by_level, residuals, parameters = two_way.by_level(), two_way.residuals, two_way.parameters
         else:
@@ -91,41 +101,39 @@ class VaryingCoefficients(Estimator[VaryingResult]):
             residuals, parameters = y - regressors.times_by_level(fits.groups, fits.params), fits.params.size
             if not fits.rss.all():
                 residuals = residuals * fits.groups.by_row(np.sign(fits.rss))
-            kept = _entity_summaries(chosen, self._method == "swamy")
+            is_swamy = self._method == "swamy"
+            resampler = Refit.of(_entity_summaries(chosen, is_swamy), partial(_pooled_again, is_swamy))
             if self._method == "separate":
                 pooled = pooling.separate(fits, rows, regressors.dense(), residuals)
             elif self._method == "swamy":
                 pooled = pooling.swamy(fits, rows)
             else:
                 pooled = pooling.mean_group(fits, rows, fits.reach)
-        return VaryingResult(
-            nobs=rows.nobs,
-            df_resid=rows.nobs - parameters,
-            rss=float(rows.weighted(residuals**2).sum()),
-            _title=_TITLES[self._by][self._method],
-            _names=tuple(design.names[j] for j in chosen.regressors),
-            _params=pooled.params,
-            _covariance=covariance_of(pooled.estimate, options),
-            _dropped=chosen.dropped,
-            _notes=pooled.notes,
-            _design=design,
-            _held=VaryingRows(rows, y, residuals, pooled.estimate, kept),
-            _by_level=by_level,
-            _dispersion=pooled.dispersion,
-            _shrunk=pooled.shrunk,
-            _own_predictor=_predictor(chosen, rows.panel_groups(self._by, "VaryingCoefficients"), by_level),
+        names = tuple(design.names[j] for j in chosen.regressors)
+        rss = float(rows.weighted(residuals**2).sum())
+        groupings = rows.panel_groups(self._by, "VaryingCoefficients")
+        wild = WildScores(pooled.estimate, pooled.params)
+        return Fit(
+            title=_TITLES[self._by][self._method],
+            coefficients=Coefficients(names, pooled.params, cov.compute(pooled.estimate)),
+            sample=SampleFacts.of(rows, rows.nobs - parameters, chosen.dropped),
+            design=design,
+            predictor=Deferred.known(_predictor(chosen, groupings, by_level)),
+            rows=RowData(rows, Response.of(y, residuals), pooled.estimate, resampler, wild),
+            parts=(OwnCoefficients(rss, by_level, pooled.dispersion, pooled.shrunk),),
+            notes=pooled.notes,
         )
 
-    def _refit(self, options: CovarianceOptions, sample: Sample) -> Refitted:
-        if self._by == "twoway":
-            return super()._refit(options, sample)
-        values, size = sample.columns.dense(), len(sample.design.regressors)
-        rss, nobs, params, breads = np.split(values, [1, 2, 2 + size], axis=1)
-        fits = UnitFits(
-            sample.rows.entity("resampling"), params, breads.reshape(len(values), size, -1), rss[:, 0], nobs[:, 0]
-        )
-        pooled = pooling.swamy(fits, sample.rows) if self._method == "swamy" else pooling.mean_group(fits, sample.rows)
-        return Refitted(tuple(sample.design.names[j] for j in sample.design.regressors), pooled.params, pooled.estimate)
+
+def _pooled_again(is_swamy: bool, sample: Sample) -> Refitted:
+    """On a resample of `_entity_summaries`."""
+    values, size = sample.columns.dense(), len(sample.design.regressors)
+    rss, nobs, params, breads = np.split(values, [1, 2, 2 + size], axis=1)
+    fits = UnitFits(
+        sample.rows.entity("resampling"), params, breads.reshape(len(values), size, -1), rss[:, 0], nobs[:, 0]
+    )
+    pooled = pooling.swamy(fits, sample.rows) if is_swamy else pooling.mean_group(fits, sample.rows)
+    return Refitted(tuple(sample.design.names[j] for j in sample.design.regressors), pooled.params, pooled.estimate)
 
 
 def _entity_summaries(chosen: Estimable, with_breads: bool) -> Sample:

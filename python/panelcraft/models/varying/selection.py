@@ -10,7 +10,7 @@ from panelcraft.data.sample import Sample
 from panelcraft.errors import InputError, by_reason, counted, listing, warn
 from panelcraft.numerics.least_squares import spread
 from panelcraft.numerics.units import UnitFits, breads_fit
-from panelcraft.results.base import Dropped
+from panelcraft.results.sample_facts import Dropped
 
 
 @dataclass(frozen=True, eq=False)

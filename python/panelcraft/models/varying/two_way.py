@@ -21,7 +21,7 @@ from panelcraft.data.rows import Rows
 from panelcraft.errors import IdentificationError, InputError, counted, listing
 from panelcraft.inference.estimate import Contributions, Covariance
 from panelcraft.models.varying.pooling import Pooled, by_row, dispersion, each_times
-from panelcraft.results.varying import ByLevel
+from panelcraft.models.varying.result import ByLevel
 from panelcraft.stepwise import product, spectral_norm, whitener
 
 _PURPOSE = "by='twoway'"

@@ -2,9 +2,8 @@
 
 import inspect
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -22,36 +21,43 @@ MOST_PANELS = 12
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "zorder": 1}
 
 
-class Plottable(ABC):
-    def plot(
-        self, kind: str | None = None, *, ax: Any = None, terms: Patterns | None = None, level: float | None = None
-    ) -> Any:
-        """Draw this result. Returns the matplotlib Axes, or an array of them for several panels; nothing is shown.
+class Plottable(Protocol):
+    """Such a class takes the function `plot` as its method."""
 
-        Parameters
-        ----------
-        kind
-            By default the natural picture. The error for an unknown kind lists the others.
-        ax
-            Where to draw: one Axes for each panel. By default a new figure.
-        terms
-            The names to show, in which `*` stands for any text.
-        level
-            Of the intervals; 0.95 by default.
-        """
-        plots = self._plots()
-        kind = next(iter(plots)) if kind is None else kind
-        check_choice("kind", kind, plots)
-        given = {name: value for name, value in (("terms", terms), ("level", level)) if value is not None}
-        for name in sorted(given.keys() - inspect.signature(plots[kind]).parameters.keys()):
-            raise InputError(f"{name}= does not apply to kind={kind!r}; leave it out")
-        if level is not None:
-            check_level(level)
-        return plots[kind](ax, **given)
-
-    @abstractmethod
     def _plots(self) -> Plots:
         """By kind, the natural one first. Each takes the axes, and `terms` and `level` if it has a use for them."""
+
+
+def plot(
+    self: Plottable,
+    kind: str | None = None,
+    *,
+    ax: Any = None,
+    terms: Patterns | None = None,
+    level: float | None = None,
+) -> Any:
+    """Draw this result. Returns the matplotlib Axes, or an array of them for several panels; nothing is shown.
+
+    Parameters
+    ----------
+    kind
+        By default the natural picture. The error for an unknown kind lists the others.
+    ax
+        Where to draw: one Axes for each panel. By default a new figure.
+    terms
+        The names to show, in which `*` stands for any text.
+    level
+        Of the intervals; 0.95 by default.
+    """
+    plots = self._plots()
+    kind = next(iter(plots)) if kind is None else kind
+    check_choice("kind", kind, plots)
+    given = {name: value for name, value in (("terms", terms), ("level", level)) if value is not None}
+    for name in sorted(given.keys() - inspect.signature(plots[kind]).parameters.keys()):
+        raise InputError(f"{name}= does not apply to kind={kind!r}; leave it out")
+    if level is not None:
+        check_level(level)
+    return plots[kind](ax, **given)
 
 
 def panels(ax: Any, count: int, height: float = 4.0, width: float = 6.4) -> list["Axes"]:
