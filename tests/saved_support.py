@@ -1,6 +1,5 @@
 """What the tests of saved files share with the script that makes them."""
 
-import dataclasses
 import datetime
 import decimal
 import json
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import panelcraft as pc
-from panelcraft.storage.kinds import KINDS, optional_attributes, stored_attributes
+from panelcraft.storage.kinds import records
 from result_kinds import every_result, new_rows
 
 DAYS = pd.date_range("2001-03-30", periods=4, freq="D")
@@ -58,14 +57,8 @@ def results_to_keep():
 
 
 def layout():
-    """The required fields of each kind, with those that are left out, so that a new one cannot go unnoticed."""
-    return {
-        tag: {
-            "stored": sorted(stored_attributes(cls)),
-            "fields": len(dataclasses.fields(cls)) - len(optional_attributes(cls)),
-        }
-        for tag, cls in KINDS.items()
-    }
+    """The fields that every file of each kind has."""
+    return {tag: {"stored": sorted(record.fields)} for tag, record in records().items()}
 
 
 def numbers_of(name, result):

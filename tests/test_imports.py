@@ -17,12 +17,14 @@ def printed(code):
 
 def test_names_are_the_ones_that_type_checkers_see():
     statements = [
-        node for node in ast.walk(ast.parse(Path(pc.__file__).read_text())) if isinstance(node, ast.ImportFrom)
+        node
+        for node in ast.walk(ast.parse(Path(pc.__file__).with_suffix(".pyi").read_text()))
+        if isinstance(node, ast.ImportFrom)
     ]
-    homes = {alias.name: node.module for node in statements for alias in node.names}
+    homes = {alias.name: "." + (node.module or "") for node in statements for alias in node.names}
     assert set(homes) == set(pc.__all__) <= set(dir(pc))
     for name, home in homes.items():
-        assert getattr(pc, name) is getattr(importlib.import_module(home), name)
+        assert getattr(pc, name) is getattr(importlib.import_module(home, "panelcraft"), name)
     with pytest.raises(AttributeError, match="FixedEffect"):
         _ = pc.FixedEffect
 

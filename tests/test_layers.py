@@ -9,8 +9,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "python" / "panelcraft"
-# A result's `save` method calls the layer that lists every class of result.
-UPWARD = {("results.saving", "storage")}
+UPWARD = {}
 # A partitioned table builds its own sample and predictions.
 UPWARD |= {("data.partitions", "partitioned.sample"), ("data.partitions", "partitioned.prediction")}
 

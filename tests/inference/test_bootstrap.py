@@ -45,7 +45,7 @@ def redrawn(frame, column, labels):
 
 def plain_errors(fit, cluster):
     clustered = fit.with_cov(cluster=cluster)
-    return clustered.std_errors / np.sqrt(clustered._covariance.factor)
+    return clustered.std_errors / np.sqrt(clustered._fit.coefficients.covariance.factor)
 
 
 def check_against_refits(name, frame, column, **options):

@@ -393,9 +393,8 @@ def test_hausman_finds_unequal_long_run_slopes():
         ]
         pvalues.append(pc.hausman(*fits).pvalue)
     assert pvalues[1] < 0.01 < pvalues[0]
-    doubtful = pc.hausman(
-        fits[1], replace(fits[0], _covariance=replace(fits[1]._covariance, core=2 * fits[1]._covariance.core))
-    )
+    wide = fits[1]._fit.coefficients.covariance
+    doubtful = pc.hausman(fits[1], type(fits[0])(fits[0]._fit.with_covariance(replace(wide, core=2 * wide.core))))
     assert "not positive definite" in doubtful.notes[0]
     assert "robust" not in doubtful.notes[0]  # these fits refuse that method
     with pytest.raises(pc.InputError, match="differ in their terms or rows"):

@@ -61,7 +61,7 @@ def test_kappa_rules(frame):
 
 def test_another_kappa_reads_no_rows(frame):
     fit = pc.TwoSLS(f"y ~ x1 | {ONE}", frame).fit()
-    fit._data.data.values[:] = np.nan
+    fit._fit.data.estimate.data.values[:] = np.nan
     same_fit(fit.with_kappa("liml"), pc.LIML(f"y ~ x1 | {ONE}", frame).fit())
 
 

@@ -43,8 +43,8 @@ def test_borrowing_changes_no_answer(data, borrow, name, weighting):
     stored = model.fit(cluster="unit")
     borrow()
     borrowed = model.fit(cluster="unit")
-    assert borrowed._data.data.borrowed
-    assert not stored._data.data.borrowed
+    assert borrowed._fit.data.estimate.data.borrowed
+    assert not stored._fit.data.estimate.data.borrowed
     same_fit(borrowed, stored)
     same_fit(borrowed.with_cov("hc1"), stored.with_cov("hc1"))
     close(borrowed.resid, stored.resid, atol=1e-10)
@@ -72,7 +72,7 @@ def test_the_usual_calls_store_no_copy(data, borrow):
     close(fit.resid, dense.resid, atol=1e-10)
     close(fit.with_cov("hc0").cov, dense.scores.T @ dense.scores)
     assert "R-squared" in fit.summary()
-    assert "values" not in vars(fit._data.data.borrowed)
+    assert "values" not in vars(fit._fit.data.estimate.data.borrowed)
 
 
 def test_edits_through_pandas_do_not_reach_the_result(data, borrow):

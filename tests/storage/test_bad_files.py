@@ -12,7 +12,7 @@ import pytest
 
 import panelcraft as pc
 from panelcraft.storage.container import packed, read_contents
-from panelcraft.storage.kinds import KINDS
+from panelcraft.storage.kinds import records
 from result_kinds import new_rows
 
 KEPT = Path(__file__).parent / "format_1"
@@ -51,7 +51,7 @@ def mutate(whole, rng):
     if move < 0.15:
         del parent[key]
     elif move < 0.25 and isinstance(parent, dict):
-        parent[rng.choice(list(KINDS))] = parent.pop(key)
+        parent[rng.choice(list(records()))] = parent.pop(key)
     else:
         parent[key] = json.loads(json.dumps(other[other_key] if move < 0.5 else rng.choice(ODD_VALUES)))
 
@@ -128,7 +128,15 @@ def test_a_stored_formula_cannot_call_out(function, load_bytes):
         load_bytes(forged("fixed", change)).predict(new_rows()["fixed"])
 
 
-def test_a_huge_number_for_a_flag_is_refused_before_it_fills_the_memory(load_bytes):
+def test_a_kind_that_is_not_known_comes_from_a_newer_release(load_bytes):
+    def change(whole):
+        whole["result"] = {"quantile_fit": whole["result"]["linear_fit"]}
+
+    with pytest.raises(pc.InputError, match=r"'quantile_fit', which comes from a newer release.*--upgrade"):
+        load_bytes(forged("fixed", change))
+
+
+def test_a_huge_number_for_a_flag_is_refused(load_bytes):
     def change(whole):
         whole["result"]["linear_fit"]["goodness"]["goodness"]["within_is_absorbed"] = 2**31
 

@@ -4,10 +4,11 @@ import json
 from pathlib import Path
 
 import pytest
-from panelcraft.results.saving import Savable
 
 import panelcraft as pc
+from panelcraft.results.output import Output
 from panelcraft.storage import kinds
+from panelcraft.storage.container import read_contents
 from result_kinds import every_result
 from saved_support import layout, numbers_of
 from support import close
@@ -26,9 +27,23 @@ def test_a_kept_file_gives_what_its_fit_gave(path):
 
 
 def test_stored_fields_do_not_change_without_a_new_format():
-    assert layout() == json.loads((CURRENT / "layout.json").read_text()), (
+    promised = json.loads((CURRENT / "layout.json").read_text())
+    assert layout() == {tag: {"stored": kind["stored"]} for tag, kind in promised.items()}, (
         "append a step to panelcraft.storage.kinds.UPGRADES, then run tests/storage/make_files.py"
     )
+
+
+@pytest.mark.parametrize("path", sorted(CURRENT.glob("*.pcr")), ids=lambda path: path.stem)
+def test_a_kept_file_is_written_again_with_the_same_fields(path, tmp_path):
+    def shape(node):
+        """Without the values, and with the fields of each kind in any order."""
+        if isinstance(node, dict):
+            return {key: shape(value) for key, value in node.items()}
+        return [shape(item) for item in node] if isinstance(node, list) else None
+
+    pc.load(path).save(tmp_path / "again", residuals=path.stem == "with_residuals")
+    kept, again = (shape(read_contents(str(own), 1).tree) for own in (path, tmp_path / "again"))
+    assert again == kept
 
 
 def test_every_format_has_its_files():
@@ -41,8 +56,8 @@ def test_every_class_of_result_has_a_tag_and_a_kept_file():
         return {leaf for child in children for leaf in leaves(child)} or {cls}
 
     assert all(hasattr(pc, name) for name in pc.__all__)  # which imports every class
-    tagged = {cls for cls in kinds.TAGS if issubclass(cls, Savable)}
-    assert leaves(Savable) <= tagged
+    tagged = {record.cls for record in kinds.records().values() if hasattr(record.cls, "save")}
+    assert leaves(pc.Result) | leaves(pc.TestResult) | leaves(Output) <= tagged
     assert {type(pc.load(path)) for path in CURRENT.glob("*.pcr")} == tagged
     assert {type(result) for result in every_result().values()} == tagged
 

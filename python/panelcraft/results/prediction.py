@@ -68,6 +68,11 @@ class Predictor:
             effects = tuple(LevelValues(effect.term, effect.groups.labels, values) for effect, values in pairs)
         return cls(design, coefficients[design.regressors], effects, tolerances)
 
+    @classmethod
+    def exact(cls, design: Design, params: Floats) -> "Predictor":
+        """X b, for a fit that has every regressor and no effects, so that it determines every prediction."""
+        return cls(design, params[:, None])
+
     def predict(self, data: Any) -> "pd.Series[float]":
         table, keys = table_and_keys(data)
         return table.predictions(self._on_rows, keys, self.design, self._columns_read)

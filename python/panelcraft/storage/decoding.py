@@ -12,7 +12,7 @@ from panelcraft.data.formula.evaluate import Context
 from panelcraft.errors import InputError
 from panelcraft.storage.container import Contents
 from panelcraft.storage.encoding import DTYPES
-from panelcraft.storage.kinds import UPGRADES, UnknownKindError, rebuilt
+from panelcraft.storage.kinds import UPGRADES, rebuilt
 from panelcraft.storage.labels import LABELS, in_zone
 
 
@@ -48,8 +48,6 @@ class Decoder:
             return node
         ((tag, parts),) = node.items()
         if isinstance(parts, list):
-            if tag not in self._builders:
-                raise UnknownKindError(tag)
             return self._builders[tag](*self.decode(parts))
         fields = {name: self.decode(part) for name, part in parts.items()}
         for upgrade in self._upgrades:

@@ -53,5 +53,5 @@ def tag_of(cls: Any) -> str | None:
 
 def rebuilt(tag: str, fields: Fields) -> object:
     if tag not in records():
-        raise UnknownKindError(tag)
+        raise UnknownKindError(tag) if tag.isidentifier() else ValueError(f"{tag!r} cannot be a kind")
     return records()[tag].rebuilt(tag, fields)

@@ -4,6 +4,7 @@ What a record stores is a promise. To add, remove or rename a field, or to chang
 `kinds.UPGRADES`, and run tests/storage/make_files.py for the new format. The classes themselves are free to change.
 """
 
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -23,7 +24,7 @@ class Record:
 
     @classmethod
     def plain(cls, kind: type, attributes: str, *, deferred: str = "", optional: str = "") -> "Record":
-        """For a class whose constructor takes these attributes. Each is stored without any leading underscore.
+        """For a dataclass whose constructor takes these attributes. Each is stored without any leading underscore.
 
         The `deferred` ones hold a Deferred or None, and the value is stored.
         """
@@ -31,12 +32,16 @@ class Record:
         extra = {name.removeprefix("_"): name for name in optional.split()}
         names = required | extra
         wrapped = [name.removeprefix("_") for name in deferred.split()]
+        flags = [field.name.removeprefix("_") for field in dataclasses.fields(kind) if field.type is bool]
 
         def write(value: Any) -> Fields:
             fields = {name: getattr(value, attribute) for name, attribute in names.items()}
             return fields | {name: fields[name].get() for name in wrapped if fields[name] is not None}
 
         def read(fields: Fields) -> Any:
+            for name in flags:
+                if fields[name] not in (True, False):
+                    raise ValueError(f"{name!r} is not a flag")
             known = fields | {name: Deferred.known(fields[name]) for name in wrapped if fields[name] is not None}
             return kind(**{attribute: known[name] for name, attribute in names.items()})
 
