@@ -15,7 +15,7 @@ from panelcraft.errors import InputError
 
 @dataclass(frozen=True)
 class Design:
-    """What the sample's columns are: [exogenous, instruments, endogenous, outcome]."""
+    """What the sample's columns are: [exogenous, instruments, endogenous, outcomes, offset]."""
 
     formula: Formula
     context: Context
@@ -33,7 +33,23 @@ class Design:
         return [recipe.name for recipe in self.recipes]
 
     @property
+    def responses(self) -> range:
+        """The outcomes, and then any offset."""
+        return range(len(self.recipes) - len(self.formula.responses), len(self.recipes))
+
+    @property
+    def outcomes(self) -> range:
+        return self.responses[: 1 + len(self.formula.further_outcomes)]
+
+    @property
+    def offset(self) -> int | None:
+        return None if self.formula.offset is None else self.responses[-1]
+
+    @property
     def outcome(self) -> int:
+        """For the methods that know of no other outcome and no offset, and so must not pass them over."""
+        if self.formula.further_outcomes or self.formula.offset is not None:
+            raise InputError("this method takes one outcome and no offset; subtract the offset, and fit each alone")
         return len(self.recipes) - 1
 
     @property
@@ -62,11 +78,10 @@ def formula_design(specification: Specification, levels: Levels, difference: int
     for name, count in Counter(recipe.name for recipe in (*exogenous, *endogenous)).items():
         if count > 1:
             raise InputError(f"two coefficients would both be named {name!r}; rename the column")
-    outcome = Recipe.numeric(formula.outcome)
     first = len(exogenous)
     second = len(exogenous) + len(instruments)
-    recipes = (*exogenous, *instruments, *endogenous, outcome)
-    spans = range(first), range(first, second), range(second, len(recipes) - 1)
+    recipes = (*exogenous, *instruments, *endogenous, *map(Recipe.numeric, formula.responses))
+    spans = range(first), range(first, second), range(second, second + len(endogenous))
     context = check_names(formula.nodes, specification.table, specification.context)
     return Design(
         formula,

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,15 +18,21 @@ from panelcraft.data.table import Table
 from panelcraft.errors import InputError
 
 
+class WeightFactors(NamedTuple):
+    user: Floats | None
+    working: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     source_index: "pd.Index[Any]"
     selection: Codes | None  # positions in the caller's frame, ascending; None for all
     source_keys: Keys | None = None
-    weights: Floats | None = None
+    weights: Floats | None = None  # those of a solve: the user's, times any working weights
     weighting: Weighting | None = None
     ids: Mapping[str, Groups] = field(default_factory=dict)  # the id columns that the fit read, on these rows
     table: Table | None = None  # for other id columns; only kept if the caller's edits cannot reach it
+    factors: WeightFactors | None = None  # of `weights`, if there are working weights
 
     def __len__(self) -> int:
         return len(self.source_index if self.selection is None else self.selection)
@@ -57,9 +63,19 @@ class Rows:
         entity = {} if effects == "time" else {"entity": keys.entity}
         return entity if effects == "entity" else {**entity, "time": keys.require_time(purpose)}
 
+    def with_working_weights(self, working: Floats) -> "Rows":
+        """For one step of an iterative fit. They replace earlier ones, and count no observations."""
+        user = self.user_weights
+        weights = working if user is None else user * working
+        return replace(self, weights=weights, factors=WeightFactors(user, working))
+
+    @property
+    def user_weights(self) -> Floats | None:
+        return self.weights if self.factors is None else self.factors.user
+
     @property
     def frequency(self) -> Floats | None:
-        return self.weights if self.is_weighted_by("frequency") else None
+        return self.user_weights if self.is_weighted_by("frequency") else None
 
     @cached_property
     def nobs(self) -> int:
@@ -75,7 +91,16 @@ class Rows:
     def weighted(self, values: Floats) -> Floats:
         return values if self.weights is None else values * self.weights
 
+    def weighted_singly(self, values: Floats) -> Floats:
+        """By the weight of one observation, of which a row has `frequency`."""
+        if self.frequency is None:
+            return self.weighted(values)
+        return values if self.factors is None else values * self.factors.working
+
     def take(self, rows: Codes) -> "Rows":
+        if self.factors is not None:
+            users = replace(self, weights=self.factors.user, factors=None)
+            return users.take(rows).with_working_weights(self.factors.working[rows])
         return replace(
             self,
             selection=rows if self.selection is None else self.selection[rows],

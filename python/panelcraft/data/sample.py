@@ -56,8 +56,8 @@ class Sample:
                 warn(caution)
 
     def with_regressors(self, regressors: Sequence[int]) -> "Sample":
-        """These columns, all as exogenous, and the outcome."""
-        columns = [*regressors, self.design.outcome]
+        """These columns, all as exogenous, with the outcomes and any offset."""
+        columns = [*regressors, *self.design.responses]
         none = range(len(regressors), len(regressors))
         recipes = tuple(self.design.recipes[j] for j in columns)
         used = {node for recipe in recipes for node, _ in recipe.parts}
@@ -93,7 +93,7 @@ class Inputs:
         terms = {term.id_label: term for term in (*formula.effects, *cluster_terms(cluster, table))}
         self.ids = {label: Groups.combined(list(map(evaluator.groups, term.ids))) for label, term in terms.items()}
 
-        numeric = [formula.outcome, *(slope for effect in formula.effects for slope in effect.slopes)]
+        numeric = [*formula.responses, *(slope for effect in formula.effects for slope in effect.slopes)]
         self.values = {node.label: evaluator.numbers(node) for node in numeric} | {
             factor.label: evaluator.value(factor) for factor in formula.factors
         }
@@ -141,7 +141,9 @@ class Inputs:
         columns, in_levels = self.columns(design, selection)
         ids = {label: groups.take(selection) for label, groups in self.ids.items()}
         effects = tuple(
-            SampleEffect(term, ids[term.id_label], replace(columns, arrays=tuple(map(evaluator.numbers, term.slopes))))
+            SampleEffect(
+                term, ids[term.id_label], columns.with_arrays(tuple(map(evaluator.numbers, term.slopes)), None)
+            )
             for term in specification.formula.effects
         )
         weights = self.weights

@@ -42,7 +42,7 @@ def with_references(sample: Sample, within_entities: bool = False, within_period
         recipes=tuple(design.recipes[j] for j in kept),
         exogenous=range(first),
         instruments=range(first, second),
-        endogenous=range(second, len(kept) - 1),
+        endogenous=range(second, len(kept) - len(design.responses)),
     )
     cautions = idle_reference_cautions(design, design.regressors, redundant)
     return replace(sample, design=reduced, columns=sample.columns.pick(kept), cautions=(*sample.cautions, *cautions))

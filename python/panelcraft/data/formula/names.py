@@ -16,6 +16,8 @@ _OPENERS = {"": "([`", ")": "(`'\"", "]": "["}  # by the closer that is awaited;
 
 def canonical(node: Node) -> Node:
     """With defaults written out, keywords made positional, and a lead as a negative lag."""
+    if not node.children:
+        return node
     if node.kind == "call" and node.value in PANEL_OPERATORS:
         with suppress(InputError):  # the caller's own function may have such a name
             argument, back = shift_of(node)

@@ -65,6 +65,14 @@ class Formula:
     writes_effects: bool = False  # has an effects part, even if only `0`
     endogenous: tuple[Term, ...] = ()
     instruments: tuple[Term, ...] = ()
+    further_outcomes: tuple[Node, ...] = ()
+    offset: Node | None = None  # a regressor whose coefficient is one
+
+    @property
+    def responses(self) -> tuple[Node, ...]:
+        """The outcomes, and then any offset."""
+        outcomes = (self.outcome, *self.further_outcomes)
+        return outcomes if self.offset is None else (*outcomes, self.offset)
 
     @cached_property
     def factors(self) -> tuple[Node, ...]:
@@ -74,5 +82,5 @@ class Formula:
     @cached_property
     def nodes(self) -> tuple[Node, ...]:
         """Every expression and sub-expression."""
-        roots = [self.outcome, *self.factors, *(node for e in self.effects for node in (*e.ids, *e.slopes))]
+        roots = [*self.responses, *self.factors, *(node for e in self.effects for node in (*e.ids, *e.slopes))]
         return tuple(node for root in roots for node in root.walk())
