@@ -10,8 +10,7 @@ import panelcraft as pc
 from panelcraft.data.formula.parser import parse_variable
 from panelcraft.data.sample import build_sample
 from panelcraft.data.specification import Specification
-from panelcraft.inference.covariance import covariance_of
-from panelcraft.inference.options import CovarianceOptions
+from panelcraft.inference.covariances.shorthand import covariance_method
 from panelcraft.models.linear.ols import regress
 from panelcraft.models.references import with_references
 from panelcraft.numerics.effects import Effects
@@ -78,7 +77,7 @@ def test_working_weights_on_frequencies_are_weights_on_repeated_rows(cov, cluste
     repeated = frame.loc[frame.index.repeat(frame["count"])]
     expected = pc.FixedEffects("y ~ x1 + x2 | unit", repeated, weights="w").fit(cov, cluster=cluster)
     assert_allclose(regression.solution.params, expected.params, rtol=1e-10)
-    matrix = covariance_of(regression, CovarianceOptions.of(cov, cluster, None, True, None, "iid")).matrix
+    matrix = covariance_method(cov, cluster, None, True, None).compute(regression).matrix
     assert_allclose(np.sqrt(np.diag(matrix)), expected.std_errors, rtol=1e-10)
 
 

@@ -32,6 +32,7 @@ class Rows:
     weighting: Weighting | None = None
     ids: Mapping[str, Groups] = field(default_factory=dict)  # the id columns that the fit read, on these rows
     table: Table | None = None  # for other id columns; only kept if the caller's edits cannot reach it
+    number_columns: Mapping[str, Floats] = field(default_factory=dict)  # those that the covariance read, on these rows
     factors: WeightFactors | None = None  # of `weights`, if there are working weights
 
     def __len__(self) -> int:
@@ -106,7 +107,14 @@ class Rows:
             selection=rows if self.selection is None else self.selection[rows],
             weights=None if self.weights is None else self.weights[rows],
             ids={label: groups.take(rows) for label, groups in self.ids.items()},
+            number_columns={name: values[rows] for name, values in self.number_columns.items()},
         )
+
+    def numbers(self, name: str) -> Floats:
+        """A column that a covariance names, such as a coordinate."""
+        if name not in self.number_columns:
+            raise InputError(f"this result does not hold the column {name!r}; give this covariance to fit()")
+        return self.number_columns[name]
 
     def clusters(self, names: Names) -> list[Groups]:
         return [self.groups(term) for term in cluster_terms(names, self.table or list(self.ids))]

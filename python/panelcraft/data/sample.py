@@ -101,6 +101,7 @@ class Inputs:
         self.weights = None
         if weighting is not None:
             self.values[weighting.column] = table.numbers(weighting.column)
+        self.values |= {name: table.numbers(name) for name in specification.number_columns}
         own_keys = [(part.name, part) for part in (keys.parts if keys else ())]
         mask.drop_missing([*self.values.items(), *self.ids.items(), *own_keys])
         if weighting is not None:
@@ -146,12 +147,21 @@ class Inputs:
             )
             for term in specification.formula.effects
         )
-        weights = self.weights
-        if weights is not None:
-            weights = weights.copy() if selection is None else weights[selection]
-        kept_table = table if table.is_frozen else None
-        rows = Rows(table.index, selection, specification.keys, weights, specification.weighting, ids, kept_table)
+        rows = Rows(
+            table.index,
+            selection,
+            specification.keys,
+            None if self.weights is None else _copied(self.weights, selection),
+            specification.weighting,
+            ids,
+            table if table.is_frozen else None,
+            {name: _copied(table.numbers(name), selection) for name in specification.number_columns},
+        )
         return Sample(design, columns, effects, rows, self.mask.dropped), in_levels
+
+
+def _copied(values: Floats, selection: Codes | None) -> Floats:
+    return values.copy() if selection is None else values[selection]
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,7 @@ class Specification:
     keys: Keys | None
     context: Context
     weighting: Weighting | None = None
+    number_columns: tuple[str, ...] = ()  # which the covariance reads
 
     @classmethod
     def of(

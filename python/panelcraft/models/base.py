@@ -14,7 +14,7 @@ from panelcraft.data.panel import require_keys
 from panelcraft.data.sample import Sample, SampleRequest
 from panelcraft.data.specification import Names, Specification
 from panelcraft.errors import InputError, by_reason, listing, warn
-from panelcraft.inference.covariances.base import CovarianceMethod
+from panelcraft.inference.covariances.base import CovarianceMethod, NeededColumns
 from panelcraft.inference.covariances.shorthand import covariance_method
 from panelcraft.inference.resampling.refit import Refitted, copied_sample
 from panelcraft.inference.resampling.resamplers import Refit
@@ -100,7 +100,7 @@ class Estimator(Model, ABC, Generic[R]):
         method = covariance_method(cov, cluster, lags, clip, self._specification.keys, self._default_cov)
         if method.needs_memory:
             self._require_memory(f"cov={method.kind!r}")
-        sample = self._sample(method.columns().ids)
+        sample = self._sample(method.columns())
         fit = self._fit(sample, method)
         sample.warn_of_repeats()
         cautions = (*sample.cautions, *formula_cautions(sample.design.formula, sample.design.context))
@@ -111,9 +111,12 @@ class Estimator(Model, ABC, Generic[R]):
         )
         return self._result(replace(fit, rows=data, notes=(*cautions, *fit.notes)))
 
-    def _sample(self, cluster: Names | None) -> Sample:
+    def _sample(self, needed: NeededColumns) -> Sample:
+        specification = self._specification
+        if needed.numbers:
+            specification = replace(specification, number_columns=needed.numbers)
         request = SampleRequest(
-            self._specification, cluster, self._drop_singletons, self._difference, self._reads_whole_entities
+            specification, needed.ids, self._drop_singletons, self._difference, self._reads_whole_entities
         )
         return with_references(request.build(), self._has_entity_intercepts)
 

@@ -29,9 +29,7 @@ class HC(CovarianceMethod):
 
     def sandwich(self, estimate: Estimate, frame: Floats, names: Sequence[str]) -> Covariance:
         rows = estimate.rows
-        squares = rows.weighted(estimate.residuals**2)
-        if rows.frequency is None:
-            squares = rows.weighted(squares)
+        squares = rows.weighted_singly(rows.weighted(estimate.residuals**2))
         factor = 1.0
         adjustment = "none"
         if self.number == 1:
@@ -49,7 +47,7 @@ class HC(CovarianceMethod):
         return replace(self, number=0)
 
     def smoothed(self, rows: Rows, values: Floats, covariance: Covariance) -> Floats:
-        return rows.weighted(values) if rows.frequency is None else values
+        return rows.weighted_singly(values)
 
 
 def _leverage_complements(estimate: Estimate, kind: str) -> Floats:

@@ -122,5 +122,6 @@ class Refits:
         effects = tuple(
             SampleEffect(e.term, regrouped(e.groups), replace(e.slopes, selection=rows)) for e in sample.effects
         )
-        resampled = Rows(pd.RangeIndex(len(rows)), None, keys, weights, source.weighting, ids)
+        numbers = {name: values[rows] for name, values in source.number_columns.items()}
+        resampled = Rows(pd.RangeIndex(len(rows)), None, keys, weights, source.weighting, ids, number_columns=numbers)
         return Sample(sample.design, replace(sample.columns, selection=rows), effects, resampled, {})

@@ -23,7 +23,7 @@ from panelcraft.errors import (
     listing,
     warn,
 )
-from panelcraft.inference.covariances.base import IID, CovarianceMethod
+from panelcraft.inference.covariances.base import IID, CovarianceMethod, NeededColumns
 from panelcraft.inference.estimate import Covariance
 from panelcraft.inference.joint import Joint
 from panelcraft.inference.regression import Regression
@@ -135,10 +135,11 @@ class System(Estimator[SystemResult]):
 
         The rank condition is checked in the sample and, if the system is complete, on its structure too.
         """
-        return self._prepare(self._sample(None), True)[-1].table()
+        return self._prepare(self._sample(NeededColumns()), True)[-1].table()
 
-    def _sample(self, cluster: Names | None) -> Sample:
-        return build_sample(self._specification, cluster, design_of=self._written.design)
+    def _sample(self, needed: NeededColumns) -> Sample:
+        specification = replace(self._specification, number_columns=needed.numbers)
+        return build_sample(specification, needed.ids, design_of=self._written.design)
 
     def _prepare(self, sample: Sample, is_instrumented: bool) -> tuple[Transformed, Layout, list[str], Identification]:
         data, layout = within_transform(sample), self._written.layout(sample.design)
