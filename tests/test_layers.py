@@ -9,9 +9,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "python" / "panelcraft"
-UPWARD = {}
 # A partitioned table builds its own sample and predictions.
-UPWARD |= {("data.partitions", "partitioned.sample"), ("data.partitions", "partitioned.prediction")}
+UPWARD = {("data.partitions", "partitioned.sample"), ("data.partitions", "partitioned.prediction")}
 
 
 def layers(heading):

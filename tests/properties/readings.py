@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import panelcraft as pc
+from panelcraft.models.systems.result import ReducedFormResult
 from properties.refusals import refuses
 
 # What a result computes on request, with its arguments.
@@ -47,7 +48,7 @@ def readings(value, only=None, path=""):
         parts = dict(enumerate(value.values()))
     elif isinstance(value, list | tuple):
         return {f"{path}.length": np.array(len(value), float)} | readings(dict(enumerate(value)), only, path)
-    elif dataclasses.is_dataclass(value):
+    elif dataclasses.is_dataclass(value) or hasattr(value, "summary"):
         parts = _attributes(value, only)
     else:
         return {}
@@ -59,6 +60,8 @@ def members(result, only=None):
     for name in sorted(dir(result) if only is None else only):
         is_method = callable(getattr(type(result), name, None))
         if name.startswith("_") or name in _PATH_OF_A_SOLVER or (is_method and name not in METHODS):
+            continue
+        if isinstance(result, ReducedFormResult) and name in ("resid", "fitted"):  # it has only coefficients
             continue
         if hasattr(type(result), name) or name in vars(result):
             yield name

@@ -24,6 +24,9 @@ UNAVAILABLE = {
     "period_std_errors": {"varying"},
     "reduced_form": {"system"},
     "difference_in_hansen": {"dynamic"},
+    "with_cov": {"lasso", "dynamic", "cce", "pmg", "reduced"},
+    "resid": {"reduced"},
+    "fitted": {"reduced"},
 }
 
 
@@ -81,7 +84,9 @@ def test_every_member_survives(kind, reloaded):
     for name in members(result):
         found, expected = answer(loaded, name), answer(result, name)
         assert isinstance(expected, pc.InputError) == (kind in UNAVAILABLE.get(name, ())), name
-        if name in NEEDS_ROWS and isinstance(found, pc.InputError):
+        if isinstance(expected, pc.InputError):
+            assert_same(found, expected)
+        elif name in NEEDS_ROWS and isinstance(found, pc.InputError):
             assert "save()" in str(found)
         else:
             assert name not in BY_ROW

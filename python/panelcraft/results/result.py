@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from dataclasses import FrozenInstanceError, replace
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,6 @@ Blocks = list[Sequence[Fact] | Grid]
 
 
 @with_maketables_hooks
-@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """An immutable fit. Each Series and frame that it returns is the caller's own copy.
 
@@ -47,6 +46,15 @@ class Result:
     _repr_html_ = output.as_html
     save = output.save
     plot = canvas.plot
+
+    def __init__(self, fit: Fit) -> None:
+        object.__setattr__(self, "_fit", fit)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise FrozenInstanceError(f"cannot assign to field {name!r}")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise FrozenInstanceError(f"cannot delete field {name!r}")
 
     @property
     def nobs(self) -> int:

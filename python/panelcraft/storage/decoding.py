@@ -49,6 +49,8 @@ class Decoder:
         ((tag, parts),) = node.items()
         if isinstance(parts, list):
             return self._builders[tag](*self.decode(parts))
+        if tag in self._builders:
+            raise ValueError(f"a {tag!r} has no fields")
         fields = {name: self.decode(part) for name, part in parts.items()}
         for upgrade in self._upgrades:
             tag, fields = upgrade(tag, fields)
