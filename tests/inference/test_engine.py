@@ -9,7 +9,7 @@ from scipy import stats
 
 import panelcraft as pc
 from panelcraft import _core
-from panelcraft.inference.resampling import run
+from panelcraft.resampling import run
 from support import close, endogenous_frame, panel_of
 
 

@@ -7,9 +7,9 @@ from scipy import linalg, optimize, special, stats
 
 import panelcraft as pc
 from panelcraft import _core
-from panelcraft.data.series import SeriesData
-from panelcraft.inference.resampling.series import gaussian_null
 from panelcraft.models.cointegration import systems, vecm
+from panelcraft.models.series.data import SeriesData
+from panelcraft.models.series.draws import gaussian_null
 from series_support import adf, autoregression, deterministic, long_form, panel, regress, staggered, walks
 from support import close
 

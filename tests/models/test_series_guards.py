@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import panelcraft as pc
-from panelcraft.data import series as series_module
-from panelcraft.inference.resampling.series import PValueSource
+from panelcraft.models.series import data as series_module
+from panelcraft.models.series.draws import PValueSource
 from panelcraft.models.series.explosive import explosive_units
 from panelcraft.models.unit_root.combined import _hommel
 from panelcraft.numerics import correlations

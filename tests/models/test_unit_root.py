@@ -8,8 +8,8 @@ from scipy import linalg, stats
 
 import panelcraft as pc
 from panelcraft import _core
-from panelcraft.data.series import SeriesData
-from panelcraft.inference.resampling.series import gaussian_null
+from panelcraft.models.series.data import SeriesData
+from panelcraft.models.series.draws import gaussian_null
 from series_support import adf, autoregression, closed_test, deterministic, long_form, panel, regress, staggered, walks
 from support import close
 

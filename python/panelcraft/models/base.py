@@ -16,11 +16,11 @@ from panelcraft.data.specification import Names, Specification
 from panelcraft.errors import InputError, by_reason, listing, warn
 from panelcraft.inference.covariances.base import CovarianceMethod, NeededColumns
 from panelcraft.inference.covariances.shorthand import covariance_method
-from panelcraft.inference.resampling.refit import Refitted, copied_sample
-from panelcraft.inference.resampling.resamplers import Refit
 from panelcraft.models.own_instruments import formula_cautions
 from panelcraft.models.references import with_references
 from panelcraft.numerics.transform import Factor, Transformed
+from panelcraft.resampling.refit import Refitted, copied_sample
+from panelcraft.resampling.resamplers import Refit
 from panelcraft.results.fit import Fit
 from panelcraft.results.result import Result
 

@@ -21,7 +21,6 @@ from panelcraft.errors import (
     warn,
 )
 from panelcraft.inference.distributions import critical_value, two_sided_pvalues
-from panelcraft.inference.resampling.run import WILD_WEIGHTS, Run
 from panelcraft.numerics.rounding import without_rounding
 from panelcraft.parts import WITHOUT_DATA, Deferred
 from panelcraft.report.document import Document, Fact, Grid, pvalue_text
@@ -29,6 +28,7 @@ from panelcraft.report.plots import canvas, estimates
 from panelcraft.report.plots.canvas import Plots, percent
 from panelcraft.report.selection import Patterns
 from panelcraft.report.summary import Summary
+from panelcraft.resampling.run import WILD_WEIGHTS, Run
 from panelcraft.results.output import Output
 from panelcraft.results.tabulated import TableColumn, with_maketables_hooks
 from panelcraft.results.term_patterns import plotted_terms

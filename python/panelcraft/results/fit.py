@@ -17,12 +17,12 @@ from panelcraft.inference.distributions import Reference
 from panelcraft.inference.estimate import Covariance, Estimate
 from panelcraft.inference.hypothesis import Hypothesis
 from panelcraft.inference.regression import LinearIndex
-from panelcraft.inference.resampling.refit import Refitted
-from panelcraft.inference.resampling.resamplers import Resampler
-from panelcraft.inference.resampling.wild import WildScores
 from panelcraft.inference.wald import wald_statistic
 from panelcraft.parts import WITHOUT_DATA, Deferred, Unavailable, available
 from panelcraft.report.document import Fact
+from panelcraft.resampling.refit import Refitted
+from panelcraft.resampling.resamplers import Resampler
+from panelcraft.resampling.wild import WildScores
 from panelcraft.results.coefficients import Coefficients
 from panelcraft.results.sample_facts import SampleFacts
 from panelcraft.results.tests import TestResult, optional_fact

@@ -15,11 +15,11 @@ from panelcraft.inference.covariances.clustered import Cluster
 from panelcraft.inference.covariances.hac import HAC
 from panelcraft.inference.covariances.shorthand import KINDS, method_named
 from panelcraft.inference.estimate import Covariance
-from panelcraft.inference.resampling.run import Run
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.transform import Factor
 from panelcraft.parts import Unavailable
 from panelcraft.report.document import Fact, Grid
+from panelcraft.resampling.run import Run
 from panelcraft.results.bootstrap import BootstrapResult, WildBootstrapTest
 from panelcraft.results.prediction import LevelValues, Predictor
 from panelcraft.results.sample_facts import Dropped

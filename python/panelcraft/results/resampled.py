@@ -14,11 +14,11 @@ from panelcraft.data.rows import Rows
 from panelcraft.data.specification import Names
 from panelcraft.errors import InputError, check_choice, check_count, check_flag, check_level, counted, warn
 from panelcraft.inference.covariances.clustered import cluster_factor, require_several
-from panelcraft.inference.resampling.resamplers import Resampler
-from panelcraft.inference.resampling.run import WILD_WEIGHTS, Run
-from panelcraft.inference.resampling.wild_scores import Variant
-from panelcraft.inference.resampling.wild_test import exceeding_share, undecided_share
 from panelcraft.parts import Deferred, Unavailable, available
+from panelcraft.resampling.resamplers import Resampler
+from panelcraft.resampling.run import WILD_WEIGHTS, Run
+from panelcraft.resampling.wild_scores import Variant
+from panelcraft.resampling.wild_test import exceeding_share, undecided_share
 from panelcraft.results.bootstrap import SINGLE_ROWS, BootstrapResult, WildBootstrapTest
 from panelcraft.results.fit import Fit
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from panelcraft import _core
-from panelcraft.data.series import SeriesData
 from panelcraft.errors import InputError, check_count, check_flag
+from panelcraft.models.series.data import SeriesData
 from panelcraft.models.series.terms import TRENDS, core_bandwidth, series_facts, trend_terms
 from panelcraft.report.document import Fact
 

@@ -8,16 +8,16 @@ import pandas as pd
 
 from panelcraft import _core
 from panelcraft.arrays import Floats
-from panelcraft.data.series import SeriesData
 from panelcraft.data.specification import Names
 from panelcraft.errors import InputError, check_choice, check_probability, warn
-from panelcraft.inference.resampling.series import DRAWS_PER_UNIT, PValueSource, drawn_pvalues, failures, warned
-from panelcraft.inference.tables import table
 from panelcraft.models.cointegration.result import JohansenResult, SystemRankResult, first_accepted
 from panelcraft.models.cointegration.vecm import KINDS, SOURCES, Vecm, gamma_tail, log_gamma_tail, simulated_moments
+from panelcraft.models.series.data import SeriesData
 from panelcraft.models.series.dependence import dependence_check, dependence_notes
+from panelcraft.models.series.draws import DRAWS_PER_UNIT, PValueSource, drawn_pvalues, failures, warned
 from panelcraft.models.series.explosive import series_cautions
 from panelcraft.models.series.options import Drawing, check_options, source_of
+from panelcraft.models.series.tables import table
 
 _STATISTICS = ("lrbar", "fisher_trace", "fisher_maxeig", "choi_pm", "choi_z")
 _COUNTERPARTS = {

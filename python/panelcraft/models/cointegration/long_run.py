@@ -10,18 +10,18 @@ from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.formula.tree import EffectTerm, Node
 from panelcraft.data.panel import require_keys
 from panelcraft.data.sample import Sample, SampleEffect
-from panelcraft.data.series import SeriesData, series_sample
 from panelcraft.errors import check_choice, warn
 from panelcraft.inference.regression import LinearIndex
-from panelcraft.inference.resampling.resamplers import BY_UNITS_ALONE, ByUnits
 from panelcraft.models.base import Model
 from panelcraft.models.cointegration.equation import EquationMethod, Order, UnitEquation
 from panelcraft.models.cointegration.long_run_result import NO_TREND, LongRunResult, LongRunUnits, UnitSlopes
+from panelcraft.models.series.data import SeriesData, series_sample
 from panelcraft.models.series.dependence import dependence_check, dependence_notes
 from panelcraft.models.series.explosive import series_cautions
 from panelcraft.numerics.transform import within_transform
 from panelcraft.parts import Deferred
 from panelcraft.report.document import Fact
+from panelcraft.resampling.resamplers import BY_UNITS_ALONE, ByUnits
 from panelcraft.results.coefficients import Coefficients
 from panelcraft.results.fit import Fit, Response, RowData
 from panelcraft.results.prediction import Predictor

@@ -10,9 +10,13 @@ import pandas as pd
 
 from panelcraft import _core
 from panelcraft.arrays import Floats
-from panelcraft.data.series import SeriesData
 from panelcraft.errors import InputError, check_choice, listing
-from panelcraft.inference.resampling.series import (
+from panelcraft.models.cointegration.equation import EquationMethod, Order, UnitEquation
+from panelcraft.models.cointegration.result import CointegrationResult
+from panelcraft.models.cointegration.vecm import SOURCES, Vecm
+from panelcraft.models.series.data import SeriesData
+from panelcraft.models.series.dependence import dependence_check, dependence_notes, is_dependent
+from panelcraft.models.series.draws import (
     PValueSource,
     drawn_pvalues,
     failures,
@@ -20,13 +24,9 @@ from panelcraft.inference.resampling.series import (
     require_common_dates,
     warned,
 )
-from panelcraft.inference.tables import table
-from panelcraft.models.cointegration.equation import EquationMethod, Order, UnitEquation
-from panelcraft.models.cointegration.result import CointegrationResult
-from panelcraft.models.cointegration.vecm import SOURCES, Vecm
-from panelcraft.models.series.dependence import dependence_check, dependence_notes, is_dependent
 from panelcraft.models.series.explosive import series_cautions
 from panelcraft.models.series.options import Drawing, check_options, source_of
+from panelcraft.models.series.tables import table
 from panelcraft.report.document import Fact
 
 _SHORT = 50

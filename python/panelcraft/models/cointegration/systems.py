@@ -13,18 +13,18 @@ from numpy.typing import ArrayLike
 from panelcraft import _core
 from panelcraft.arrays import Floats
 from panelcraft.data.arrays import real_array
-from panelcraft.data.series import SeriesData
 from panelcraft.data.specification import Names
 from panelcraft.errors import ConvergenceError, InputError, check_choice, check_count, check_probability, counted, warn
-from panelcraft.inference.resampling.run import Run
-from panelcraft.inference.resampling.series import PValueSource, drawn_pvalues, failures, warned
 from panelcraft.models.cointegration.johansen import drawn_wording, system_series, trend_notes
 from panelcraft.models.cointegration.result import PanelVecmResult, RestrictedVecmResult
 from panelcraft.models.cointegration.vecm import SOURCES, Vecm, gamma_tail, simulated_traces
+from panelcraft.models.series.data import SeriesData
 from panelcraft.models.series.dependence import dependence_check
+from panelcraft.models.series.draws import PValueSource, drawn_pvalues, failures, warned
 from panelcraft.models.series.explosive import series_cautions
 from panelcraft.models.series.options import Drawing, source_of
 from panelcraft.report.document import pvalue_text
+from panelcraft.resampling.run import Run
 
 MAX_ROUNDS = 5000
 _MOST_STARTS = 10_000

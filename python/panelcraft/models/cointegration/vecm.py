@@ -8,19 +8,19 @@ import numpy as np
 
 from panelcraft import _core
 from panelcraft.arrays import Floats, Integers
-from panelcraft.data.series import SeriesData
 from panelcraft.errors import InputError, check_count, counted, warn
-from panelcraft.inference.resampling.run import Run
-from panelcraft.inference.resampling.series import (
+from panelcraft.models.series.data import SeriesData
+from panelcraft.models.series.draws import (
     BOOTSTRAPS,
     PValueSource,
     failures,
     gaussian_null,
     require_common_dates,
 )
-from panelcraft.inference.tables import table
+from panelcraft.models.series.tables import table
 from panelcraft.models.series.terms import series_facts
 from panelcraft.report.document import Fact
+from panelcraft.resampling.run import Run
 
 SOURCES = ("asymptotic", "simulated", *BOOTSTRAPS)
 KINDS = ("trace", "maxeig")

@@ -11,7 +11,7 @@ from panelcraft.data.groups import Groups
 from panelcraft.data.panel import require_keys
 from panelcraft.data.sample import Sample
 from panelcraft.errors import IdentificationError, counted, listing
-from panelcraft.numerics.control import ControlModel
+from panelcraft.models.control.engine import ControlModel
 from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.transform import absorb
 

@@ -11,8 +11,8 @@ from panelcraft.data.specification import Names
 from panelcraft.errors import InputError, check_choice, counted, listing, warn
 from panelcraft.inference.covariances.clustered import Cluster
 from panelcraft.inference.estimate import Covariance
+from panelcraft.models.control.engine import ControlModel
 from panelcraft.models.control.parts import FirstStages
-from panelcraft.numerics.control import ControlModel
 from panelcraft.numerics.rounding import without_rounding
 from panelcraft.results.fit import Fit
 from panelcraft.results.resampled import bootstrap, jackknife, resampled_clusters

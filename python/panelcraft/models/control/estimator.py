@@ -38,6 +38,7 @@ from panelcraft.models.control.checks import (
     require_identification,
     selection_notes,
 )
+from panelcraft.models.control.engine import ControlModel, ControlOptions, ControlPanel, Instruments
 from panelcraft.models.control.errors import ErrorOptions, with_errors
 from panelcraft.models.control.parts import NO_WILD_DRAWS, ControlDraws, FirstStages, smoothing_facts
 from panelcraft.models.control.result import ControlFunctionResult
@@ -45,7 +46,6 @@ from panelcraft.models.lasso.rule import Rule
 from panelcraft.models.own_instruments import formula_cautions
 from panelcraft.models.references import with_references
 from panelcraft.models.term_lookup import TermLookup
-from panelcraft.numerics.control import ControlModel, ControlOptions, ControlPanel, Instruments
 from panelcraft.numerics.effects import Effects
 from panelcraft.numerics.least_squares import least_squares
 from panelcraft.numerics.smoothing import Kernel

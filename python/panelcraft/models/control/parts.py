@@ -8,11 +8,11 @@ import pandas as pd
 from panelcraft.data.groups import Groups
 from panelcraft.data.rows import Rows
 from panelcraft.errors import InputError, counted
-from panelcraft.inference.resampling.resamplers import Drawn
-from panelcraft.inference.resampling.run import Run
-from panelcraft.numerics.control import ControlModel
+from panelcraft.models.control.engine import ControlModel
 from panelcraft.parts import Deferred, Unavailable
 from panelcraft.report.document import Fact
+from panelcraft.resampling.resamplers import Drawn
+from panelcraft.resampling.run import Run
 
 NO_WILD_DRAWS = Unavailable(
     "the wild bootstrap is for linear and IV fits; use bootstrap() over units or blocks of periods"

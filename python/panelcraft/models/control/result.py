@@ -6,9 +6,9 @@ import pandas as pd
 
 from panelcraft.arrays import Floats
 from panelcraft.data.specification import Names
+from panelcraft.models.control.engine import ControlModel
 from panelcraft.models.control.errors import ErrorOptions, with_errors
 from panelcraft.models.control.parts import FirstStages
-from panelcraft.numerics.control import ControlModel
 from panelcraft.parts import Unavailable
 from panelcraft.report.document import Fact, Grid
 from panelcraft.report.plots import rows as row_plots

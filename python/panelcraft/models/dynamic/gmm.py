@@ -30,14 +30,13 @@ from panelcraft.errors import (
     warn,
 )
 from panelcraft.inference.covariances.clustered import require_several
-from panelcraft.inference.dynamic import DynamicModel, Moments
 from panelcraft.inference.estimate import Covariance
 from panelcraft.inference.lone_cluster import check_lone_cluster
 from panelcraft.inference.regression import LinearIndex, Regression
-from panelcraft.inference.resampling.resamplers import BY_UNITS_ALONE, ByUnits
 from panelcraft.models.base import Model
 from panelcraft.models.dynamic.gmm_cautions import own_instrument_cautions
 from panelcraft.models.dynamic.gmm_regressors import MOST_INSTRUMENTS, Regressors
+from panelcraft.models.dynamic.gmm_steps import DynamicModel, Moments
 from panelcraft.models.dynamic.gmm_tests import autocorrelation_tests, overidentification_tests, subset_tests
 from panelcraft.models.dynamic.result import LEVELS_REMARK, DynamicResult, MomentTests, SteadyState
 from panelcraft.models.dynamic.stored_lags import StoredLag, stored_lags
@@ -46,6 +45,7 @@ from panelcraft.numerics.least_squares import least_squares
 from panelcraft.numerics.transform import within_transform
 from panelcraft.parts import Deferred
 from panelcraft.report.document import Fact
+from panelcraft.resampling.resamplers import BY_UNITS_ALONE, ByUnits
 from panelcraft.results.coefficients import Coefficients
 from panelcraft.results.fit import Fit, Response, RowData
 from panelcraft.results.prediction import Predictor

@@ -9,7 +9,7 @@ from panelcraft import _core
 from panelcraft.arrays import Floats, Integers
 from panelcraft.errors import IdentificationError
 from panelcraft.inference.distributions import Reference
-from panelcraft.inference.dynamic import Moments, Step
+from panelcraft.models.dynamic.gmm_steps import Moments, Step
 from panelcraft.parts import Unavailable
 from panelcraft.results.tests import TestResult
 

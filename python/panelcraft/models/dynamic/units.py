@@ -9,10 +9,10 @@ from panelcraft.arrays import Codes, Floats
 from panelcraft.data.panel import require_keys
 from panelcraft.data.sample import Sample
 from panelcraft.errors import InputError, by_reason, counted, warn
-from panelcraft.inference.resampling.resamplers import BY_UNITS_ALONE, ByUnits
 from panelcraft.models.dependence import quick_cd
 from panelcraft.numerics.units import UnitFits, breads_fit
 from panelcraft.parts import Unavailable
+from panelcraft.resampling.resamplers import BY_UNITS_ALONE, ByUnits
 from panelcraft.results.fit import Response, RowData
 from panelcraft.results.sample_facts import Dropped
 from panelcraft.results.tests import TestResult

@@ -8,16 +8,16 @@ from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.sample import Sample
 from panelcraft.errors import ConvergenceError, InputError, check_choice, check_count
 from panelcraft.inference.covariances.base import IID, CovarianceMethod
-from panelcraft.inference.instruments.kappa import Kappa
-from panelcraft.inference.instruments.moments import gmm_step
-from panelcraft.inference.instruments.support import require_support
 from panelcraft.inference.regression import Regression
-from panelcraft.inference.resampling.summaries import SummaryModel
-from panelcraft.inference.resampling.wild import WildEfficient
 from panelcraft.models.instruments.base import InstrumentalEstimator
+from panelcraft.models.instruments.kappa import Kappa
+from panelcraft.models.instruments.moments import gmm_step
 from panelcraft.models.instruments.result import GMMResult, GMMSteps
+from panelcraft.models.instruments.support import require_support
 from panelcraft.models.linear.fit import linear_fit, rebuilding
 from panelcraft.parts import Deferred
+from panelcraft.resampling.summaries import SummaryModel
+from panelcraft.resampling.wild import WildEfficient
 from panelcraft.results.fit import Fit
 
 MAX_STEPS = 1000

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from panelcraft.arrays import Floats
-from panelcraft.inference.instruments import weak
-from panelcraft.inference.instruments.reduced_form import ReducedForm
+from panelcraft.models.instruments import weak
+from panelcraft.models.instruments.reduced_form import ReducedForm
 from panelcraft.report.plots import canvas, estimates
 from panelcraft.report.plots.canvas import Plots
 from panelcraft.report.selection import Patterns

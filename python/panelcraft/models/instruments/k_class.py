@@ -5,8 +5,8 @@ from typing import Any
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.sample import Sample
 from panelcraft.inference.covariances.base import CovarianceMethod
-from panelcraft.inference.instruments.kappa import Kappa
 from panelcraft.models.instruments.base import InstrumentalEstimator
+from panelcraft.models.instruments.kappa import Kappa
 from panelcraft.models.instruments.result import KClassResult, as_k_class
 from panelcraft.models.linear.fit import linear_fit
 from panelcraft.results.fit import Fit

@@ -1,8 +1,8 @@
 """How fits with instruments, and their tests, are saved."""
 
-from panelcraft.inference.instruments.kappa import Kappa
-from panelcraft.inference.instruments.reduced_form import ReducedForm
 from panelcraft.models.instruments.inverted import WeakInstrumentTest
+from panelcraft.models.instruments.kappa import Kappa
+from panelcraft.models.instruments.reduced_form import ReducedForm
 from panelcraft.models.instruments.result import GMMResult, GMMSteps, KClassResult, KClassRule, KeptDiagnostics
 from panelcraft.models.linear.record import LINEAR
 from panelcraft.numerics.instrumental import Equation

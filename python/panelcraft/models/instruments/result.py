@@ -15,18 +15,14 @@ from panelcraft.inference.covariances.base import IID, CovarianceMethod
 from panelcraft.inference.covariances.robust import HC
 from panelcraft.inference.distributions import Reference
 from panelcraft.inference.hypothesis import Hypothesis
-from panelcraft.inference.instruments.kappa import Kappa
-from panelcraft.inference.instruments.moments import explained_share, gmm_step
-from panelcraft.inference.instruments.reduced_form import ReducedForm
-from panelcraft.inference.instruments.support import require_support
 from panelcraft.inference.regression import Regression
-from panelcraft.inference.resampling.refit import Refitted
-from panelcraft.inference.resampling.resamplers import BySummaries
-from panelcraft.inference.resampling.summaries import SummaryModel
-from panelcraft.inference.resampling.wild import WildEfficient
 from panelcraft.inference.wald import wald_statistic
 from panelcraft.models.instruments import weak_tests
 from panelcraft.models.instruments.inverted import WeakInstrumentTest
+from panelcraft.models.instruments.kappa import Kappa
+from panelcraft.models.instruments.moments import explained_share, gmm_step
+from panelcraft.models.instruments.reduced_form import ReducedForm
+from panelcraft.models.instruments.support import require_support
 from panelcraft.models.instruments.weak_tests import Located, Values
 from panelcraft.models.linear.fit import as_least_squares, rebuilding, regression_fit
 from panelcraft.models.linear.result import LinearResult
@@ -37,6 +33,10 @@ from panelcraft.parts import Deferred, Unavailable, answer_or_reason, available
 from panelcraft.report.document import Fact, Grid
 from panelcraft.report.plots.canvas import Plots
 from panelcraft.report.selection import Patterns
+from panelcraft.resampling.refit import Refitted
+from panelcraft.resampling.resamplers import BySummaries
+from panelcraft.resampling.summaries import SummaryModel
+from panelcraft.resampling.wild import WildEfficient
 from panelcraft.results.fit import Fit
 from panelcraft.results.result import Blocks
 from panelcraft.results.sample_facts import Dropped

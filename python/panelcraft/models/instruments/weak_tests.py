@@ -10,9 +10,9 @@ import pandas as pd
 
 from panelcraft.errors import InputError, counted, listing, suggestion
 from panelcraft.inference.distributions import Reference, wald_form
-from panelcraft.inference.instruments import strength, weak
-from panelcraft.inference.instruments.reduced_form import ReducedForm
+from panelcraft.models.instruments import strength, weak
 from panelcraft.models.instruments.inverted import WeakInstrumentTest
+from panelcraft.models.instruments.reduced_form import ReducedForm
 from panelcraft.report.document import Fact, Grid, cell_text
 from panelcraft.results.result import Blocks
 from panelcraft.results.tests import TestResult, optional_fact

@@ -12,16 +12,16 @@ from panelcraft.data.sample import Sample
 from panelcraft.errors import warn
 from panelcraft.inference.covariances.base import CovarianceMethod
 from panelcraft.inference.regression import Regression
-from panelcraft.inference.resampling.refit import Refitted, rebuilt_sample, refit_least_squares
-from panelcraft.inference.resampling.resamplers import BySummaries, Refit
-from panelcraft.inference.resampling.summaries import SummaryModel
-from panelcraft.inference.resampling.wild import WildScores
 from panelcraft.models.base import dropped_columns
 from panelcraft.models.linear.goodness import Goodness, goodness_of
 from panelcraft.models.linear.recovered import recovered_effects
 from panelcraft.models.references import second_baseline_notes
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.parts import Deferred, available
+from panelcraft.resampling.refit import Refitted, rebuilt_sample, refit_least_squares
+from panelcraft.resampling.resamplers import BySummaries, Refit
+from panelcraft.resampling.summaries import SummaryModel
+from panelcraft.resampling.wild import WildScores
 from panelcraft.results.coefficients import Coefficients
 from panelcraft.results.fit import Fit, Response, RowData
 from panelcraft.results.prediction import Predictor

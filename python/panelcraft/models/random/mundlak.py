@@ -17,8 +17,6 @@ from panelcraft.data.sample import Sample
 from panelcraft.errors import InputError, check_choice
 from panelcraft.inference.covariances.base import IID, CovarianceMethod
 from panelcraft.inference.regression import LinearIndex, Regression
-from panelcraft.inference.resampling.refit import rebuilt_sample
-from panelcraft.inference.resampling.resamplers import Refit
 from panelcraft.models.base import Estimator
 from panelcraft.models.linear.fit import wild_scores
 from panelcraft.models.random.gls import METHODS, decompose, gls_fit
@@ -26,6 +24,8 @@ from panelcraft.models.random.result import EntityMeans, MundlakResult
 from panelcraft.numerics.decomposition import Decomposition
 from panelcraft.numerics.transform import Factor
 from panelcraft.parts import Deferred
+from panelcraft.resampling.refit import rebuilt_sample
+from panelcraft.resampling.resamplers import Refit
 from panelcraft.results.fit import Fit, Predicts
 from panelcraft.results.prediction import LevelValues, Predictor
 

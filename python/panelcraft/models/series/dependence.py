@@ -8,8 +8,8 @@ import numpy as np
 
 from panelcraft import _core
 from panelcraft.arrays import Floats, Integers
-from panelcraft.data.series import SeriesData
 from panelcraft.inference.distributions import Reference
+from panelcraft.models.series.data import SeriesData
 from panelcraft.numerics.correlations import balanced_cd, pairs_are_cheap, pooled_cd
 from panelcraft.report.document import pvalue_text
 from panelcraft.results.tests import TestResult

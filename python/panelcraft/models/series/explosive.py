@@ -4,8 +4,8 @@ import numpy as np
 
 from panelcraft import _core
 from panelcraft.arrays import Floats, Integers, Mask
-from panelcraft.data.series import SeriesData
-from panelcraft.inference.resampling.series import warned
+from panelcraft.models.series.data import SeriesData
+from panelcraft.models.series.draws import warned
 
 _PERIODS_FOR_LAGS = (10, 30, 80, 150)  # from which a series has 1, 2, 3 and 4 lags
 _ONE_UNIT_LEVEL = 1e-4  # for the whole panel, by Bonferroni's bound

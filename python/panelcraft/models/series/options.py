@@ -5,8 +5,8 @@ from typing import Any, TypedDict
 
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.errors import InputError, check_choice, check_flag
-from panelcraft.inference.resampling.run import Run, check_reps
-from panelcraft.inference.resampling.series import BOOTSTRAPS, PValueSource
+from panelcraft.models.series.draws import BOOTSTRAPS, PValueSource
+from panelcraft.resampling.run import Run, check_reps
 
 
 class Drawing(TypedDict, total=False):

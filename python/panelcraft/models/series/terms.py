@@ -1,7 +1,7 @@
 """Deterministic terms, and the lines of a summary that describe the series."""
 
-from panelcraft.data.series import SeriesData
 from panelcraft.errors import check_choice, check_count
+from panelcraft.models.series.data import SeriesData
 from panelcraft.report.document import Fact
 
 TRENDS = {"n": "none", "c": "a constant for each unit", "ct": "a constant and a trend for each unit"}

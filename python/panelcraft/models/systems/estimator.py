@@ -27,9 +27,6 @@ from panelcraft.inference.covariances.base import IID, CovarianceMethod, NeededC
 from panelcraft.inference.estimate import Covariance
 from panelcraft.inference.joint import Joint
 from panelcraft.inference.regression import Regression
-from panelcraft.inference.resampling.refit import rebuilt_sample
-from panelcraft.inference.resampling.resamplers import Refit
-from panelcraft.inference.resampling.wild import WildScores
 from panelcraft.models.base import Estimator, dropped_columns
 from panelcraft.models.references import idle_reference_cautions, redundant_references
 from panelcraft.models.systems.fiml import fiml
@@ -48,6 +45,9 @@ from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.least_squares import Solution, least_squares
 from panelcraft.numerics.transform import Transformed, within_transform
 from panelcraft.parts import Deferred, Unavailable
+from panelcraft.resampling.refit import rebuilt_sample
+from panelcraft.resampling.resamplers import Refit
+from panelcraft.resampling.wild import WildScores
 from panelcraft.results.coefficients import Coefficients
 from panelcraft.results.fit import Fit, RowData
 from panelcraft.results.sample_facts import Dropped, SampleFacts

@@ -9,9 +9,9 @@ from panelcraft import _core
 from panelcraft.arrays import Floats
 from panelcraft.errors import ConvergenceError, counted
 from panelcraft.models.systems.methods import Problem, SystemFit
+from panelcraft.models.systems.structure import Structure
 from panelcraft.numerics.least_squares import spread
 from panelcraft.numerics.patience import patiently
-from panelcraft.numerics.structure import Structure
 from panelcraft.stepwise import product
 
 _TOLERANCE = 1e-7  # of a Newton step, in 3SLS standard errors; the step that follows squares it

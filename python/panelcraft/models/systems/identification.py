@@ -9,8 +9,8 @@ from panelcraft.arrays import Floats
 from panelcraft.data.sample import Sample
 from panelcraft.errors import IdentificationError, InputError, counted, listing, warn
 from panelcraft.models.systems.specification import Layout
+from panelcraft.models.systems.structure import Structure
 from panelcraft.numerics.instrumental import Equation
-from panelcraft.numerics.structure import Structure
 from panelcraft.numerics.transform import Factor, Transformed
 
 _ROUNDED_IDENTITY = 0.01  # of the variation in its variables; a smaller miss is put down to rounding

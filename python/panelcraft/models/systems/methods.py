@@ -9,9 +9,9 @@ from panelcraft import _core
 from panelcraft.arrays import Floats
 from panelcraft.errors import ConvergenceError, IdentificationError, counted, listing
 from panelcraft.inference.joint import block_loadings
+from panelcraft.models.systems.structure import Structure
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.least_squares import Solution, solve_triangle
-from panelcraft.numerics.structure import Structure
 from panelcraft.stepwise import product
 
 _TOLERANCE = 1e-9  # of a step, in standard errors

@@ -11,7 +11,7 @@ from panelcraft.models.systems.result import (
     SystemModel,
     SystemResult,
 )
-from panelcraft.numerics.structure import Structure
+from panelcraft.models.systems.structure import Structure
 from panelcraft.parts import Deferred, available
 from panelcraft.results.fit import Fit
 from panelcraft.results.fit_record import COVARIANCE, KEPT, Section, fit_record

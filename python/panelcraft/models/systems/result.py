@@ -17,8 +17,8 @@ from panelcraft.inference.joint import Joint, block_loadings
 from panelcraft.inference.regression import Regression
 from panelcraft.models.linear.goodness import goodness_of
 from panelcraft.models.linear.recovered import recovered_effects
+from panelcraft.models.systems.structure import Structure
 from panelcraft.numerics.least_squares import least_squares, null_combinations
-from panelcraft.numerics.structure import Structure
 from panelcraft.parts import Deferred, Unavailable
 from panelcraft.report.document import Fact, Grid
 from panelcraft.report.plots import rows as row_plots

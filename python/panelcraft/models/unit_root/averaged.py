@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from panelcraft.arrays import Floats
-from panelcraft.data.series import SeriesData
 from panelcraft.errors import InputError, check_choice, check_flag
-from panelcraft.inference.resampling.series import BOOTSTRAPS, PValueSource
-from panelcraft.inference.tables import table
+from panelcraft.models.series.data import SeriesData
+from panelcraft.models.series.draws import BOOTSTRAPS, PValueSource
 from panelcraft.models.series.options import Drawing
+from panelcraft.models.series.tables import table
 from panelcraft.models.series.terms import core_bandwidth
 from panelcraft.models.unit_root.lags import Lags
 from panelcraft.models.unit_root.result import UnitRootResult

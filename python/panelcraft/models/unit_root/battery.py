@@ -9,12 +9,11 @@ import pandas as pd
 
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.panel import table_and_keys
-from panelcraft.data.series import SeriesData
 from panelcraft.data.specification import Names, name_list
 from panelcraft.errors import InputError, check_probability, silenced
-from panelcraft.inference.resampling.run import check_reps
-from panelcraft.inference.resampling.series import warned
+from panelcraft.models.series.data import SeriesData
 from panelcraft.models.series.dependence import is_dependent
+from panelcraft.models.series.draws import warned
 from panelcraft.models.series.explosive import explosive_cautions
 from panelcraft.models.series.terms import TRENDS, trend_terms
 from panelcraft.models.unit_root.averaged import cips, hadri, ips
@@ -23,6 +22,7 @@ from panelcraft.models.unit_root.factors import EXPLOSIVE_FACTOR, panic
 from panelcraft.models.unit_root.instrumented import gniv
 from panelcraft.models.unit_root.pooled import breitung, llc
 from panelcraft.models.unit_root.result import Battery, FactorUnitRootResult, UnitRootResult
+from panelcraft.resampling.run import check_reps
 
 _FORMS = ("levels", "differences")
 _IF_INDEPENDENT = ("ips", "fisher", "breitung_robust")

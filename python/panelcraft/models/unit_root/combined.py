@@ -8,9 +8,9 @@ import numpy as np
 
 from panelcraft.arrays import Floats, Integers
 from panelcraft.errors import InputError, check_choice, check_flag, counted
-from panelcraft.inference.resampling.series import BOOTSTRAPS, DRAWS_PER_UNIT, PValueSource
-from panelcraft.inference.tables import table
+from panelcraft.models.series.draws import BOOTSTRAPS, DRAWS_PER_UNIT, PValueSource
 from panelcraft.models.series.options import Drawing
+from panelcraft.models.series.tables import table
 from panelcraft.models.unit_root.lags import Lags
 from panelcraft.models.unit_root.result import UnitRootResult
 from panelcraft.models.unit_root.setup import Setup, UnitRootTest, Values, Verdict

@@ -9,11 +9,11 @@ import pandas as pd
 
 from panelcraft import _core
 from panelcraft.arrays import Floats
-from panelcraft.data.series_rounding import MARGIN
 from panelcraft.errors import InputError, check_count, counted
-from panelcraft.inference.resampling.series import PValueSource, drawn_pvalues, failures, warned
+from panelcraft.models.series.draws import PValueSource, drawn_pvalues, failures, warned
 from panelcraft.models.series.explosive import has_explosive_factor
 from panelcraft.models.series.options import Drawing
+from panelcraft.models.series.rounding import MARGIN
 from panelcraft.models.unit_root.combined import COMBINATIONS, SOURCES, UnitPvalues, combined_verdict
 from panelcraft.models.unit_root.lags import Lags
 from panelcraft.models.unit_root.laws import Plan, simulate

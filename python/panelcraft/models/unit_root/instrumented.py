@@ -8,7 +8,7 @@ import numpy as np
 
 from panelcraft import _core
 from panelcraft.errors import InputError, check_choice, check_flag
-from panelcraft.inference.resampling.series import PValueSource, failures
+from panelcraft.models.series.draws import PValueSource, failures
 from panelcraft.models.series.options import Drawing
 from panelcraft.models.unit_root.factors import PANIC, factor_result, with_factors
 from panelcraft.models.unit_root.lags import Lags

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from panelcraft.arrays import Integers
-from panelcraft.data.series import SeriesData
 from panelcraft.errors import InputError, check_choice, check_count, counted, listing
+from panelcraft.models.series.data import SeriesData
 
 Lags = int | str | Sequence[int] | Mapping[Any, int] | None
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from panelcraft import _core
 from panelcraft.arrays import Floats
-from panelcraft.inference.resampling.run import Run
-from panelcraft.inference.resampling.series import PValueSource, by_name, failures, gaussian_null
+from panelcraft.models.series.draws import PValueSource, by_name, failures, gaussian_null
+from panelcraft.resampling.run import Run
 
 _BATCH = 50  # units in one draw
 Span = tuple[int, int]  # a unit's length and its first period

@@ -9,8 +9,8 @@ import numpy as np
 
 from panelcraft.arrays import Floats
 from panelcraft.errors import InputError, check_choice, check_flag
-from panelcraft.inference.tables import table
 from panelcraft.models.series.options import Drawing
+from panelcraft.models.series.tables import table
 from panelcraft.models.series.terms import core_bandwidth
 from panelcraft.models.unit_root.lags import Lags
 from panelcraft.models.unit_root.result import UnitRootResult

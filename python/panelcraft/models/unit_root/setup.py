@@ -10,10 +10,10 @@ import numpy as np
 
 from panelcraft import _core
 from panelcraft.arrays import Floats, Integers
-from panelcraft.data.series import SeriesData
 from panelcraft.errors import InputError, check_flag
-from panelcraft.inference.resampling.run import Run
-from panelcraft.inference.resampling.series import (
+from panelcraft.models.series.data import SeriesData
+from panelcraft.models.series.dependence import dependence_check, dependence_notes
+from panelcraft.models.series.draws import (
     BOOTSTRAPS,
     DRAWS_PER_UNIT,
     PValueSource,
@@ -23,7 +23,6 @@ from panelcraft.inference.resampling.series import (
     require_common_dates,
     warned,
 )
-from panelcraft.models.series.dependence import dependence_check, dependence_notes
 from panelcraft.models.series.explosive import series_cautions
 from panelcraft.models.series.options import Drawing, check_options, source_of
 from panelcraft.models.series.terms import TRENDS, series_facts, trend_terms
@@ -31,6 +30,7 @@ from panelcraft.models.unit_root.lags import Lags, lag_rule
 from panelcraft.models.unit_root.laws import Plan, simulate, unit_law
 from panelcraft.models.unit_root.result import UnitRootResult
 from panelcraft.report.document import Fact
+from panelcraft.resampling.run import Run
 
 ALL_STATIONARY = "the units are stationary, with one root"
 _ANY_SPAN = "ips, fisher, simes, chang or hadri(heteroskedastic=True), which take each unit's own span"

@@ -14,9 +14,6 @@ from panelcraft.data.rows import GroupRows
 from panelcraft.data.sample import Sample
 from panelcraft.errors import InputError, check_choice, listing
 from panelcraft.inference.covariances.base import IID, CovarianceMethod
-from panelcraft.inference.resampling.refit import Refitted
-from panelcraft.inference.resampling.resamplers import Refit
-from panelcraft.inference.resampling.wild import WildScores
 from panelcraft.models.base import Estimator
 from panelcraft.models.varying import pooling
 from panelcraft.models.varying.result import ByLevel, OwnCoefficients, VaryingResult
@@ -24,6 +21,9 @@ from panelcraft.models.varying.selection import Estimable, estimable
 from panelcraft.models.varying.two_way import TwoWay
 from panelcraft.numerics.units import UnitFits
 from panelcraft.parts import Deferred
+from panelcraft.resampling.refit import Refitted
+from panelcraft.resampling.resamplers import Refit
+from panelcraft.resampling.wild import WildScores
 from panelcraft.results.coefficients import Coefficients
 from panelcraft.results.fit import Fit, Response, RowData
 from panelcraft.results.prediction import LevelValues, Predictor

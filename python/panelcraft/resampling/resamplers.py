@@ -12,10 +12,10 @@ from panelcraft.data.groups import Groups
 from panelcraft.data.rows import Rows
 from panelcraft.data.sample import Sample
 from panelcraft.errors import InputError
-from panelcraft.inference.resampling.refit import Refits, Refitted
-from panelcraft.inference.resampling.run import Run
-from panelcraft.inference.resampling.summaries import Summaries, SummaryModel
 from panelcraft.parts import Deferred, Unavailable
+from panelcraft.resampling.refit import Refits, Refitted
+from panelcraft.resampling.run import Run
+from panelcraft.resampling.summaries import Summaries, SummaryModel
 
 BY_UNITS_ALONE = Unavailable(
     "this fit is resampled by whole units alone; use bootstrap() with the entity as its cluster"

@@ -10,13 +10,13 @@ from panelcraft.data.groups import Groups
 from panelcraft.errors import InputError
 from panelcraft.inference.estimate import Estimate
 from panelcraft.inference.hypothesis import Hypothesis
-from panelcraft.inference.resampling.resamplers import Drawn, after_original
-from panelcraft.inference.resampling.run import Run
-from panelcraft.inference.resampling.summaries import Summaries, SummaryModel
-from panelcraft.inference.resampling.wild_scores import Variant, wild_sets
-from panelcraft.inference.resampling.wild_test import InstrumentedWildTest, LinearWildTest, WildTest
 from panelcraft.numerics.nesting import WORKING_ENTRIES
 from panelcraft.parts import Deferred
+from panelcraft.resampling.resamplers import Drawn, after_original
+from panelcraft.resampling.run import Run
+from panelcraft.resampling.summaries import Summaries, SummaryModel
+from panelcraft.resampling.wild_scores import Variant, wild_sets
+from panelcraft.resampling.wild_test import InstrumentedWildTest, LinearWildTest, WildTest
 
 _LETTERS = {(False, False): "C", (True, False): "S", (False, True): "V", (True, True): "B"}
 

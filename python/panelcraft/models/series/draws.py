@@ -8,9 +8,9 @@ import numpy as np
 
 from panelcraft import _core
 from panelcraft.arrays import Floats, Integers
-from panelcraft.data.series import SeriesData
 from panelcraft.errors import InputError, counted, warn
-from panelcraft.inference.resampling.run import MAX_VALUES, Run
+from panelcraft.models.series.data import SeriesData
+from panelcraft.resampling.run import MAX_VALUES, Run
 
 _FEWEST_DATES = 10
 # Units that share a simulated law share its error, which adds units / draws to the variance of their standardised sum.

@@ -10,9 +10,9 @@ from panelcraft.arrays import Floats
 from panelcraft.errors import InputError, counted
 from panelcraft.inference.covariances.base import IID, CovarianceMethod
 from panelcraft.inference.estimate import Covariance
-from panelcraft.inference.instruments.support import require_support
 from panelcraft.inference.joint import Joint, block_loadings
 from panelcraft.inference.regression import Regression
+from panelcraft.models.instruments.support import require_support
 from panelcraft.numerics.instrumental import Equation
 from panelcraft.numerics.least_squares import least_squares, spread
 from panelcraft.numerics.patience import patiently

@@ -11,7 +11,7 @@ from panelcraft.arrays import Floats
 from panelcraft.errors import ConvergenceError
 from panelcraft.inference.confidence_set import ConfidenceSet, whole_line
 from panelcraft.inference.distributions import Reference, chi_squared_limit, wald_form
-from panelcraft.inference.instruments.reduced_form import ReducedForm
+from panelcraft.models.instruments.reduced_form import ReducedForm
 from panelcraft.numerics.patience import patiently
 
 _SPREAD = whole_line(159)

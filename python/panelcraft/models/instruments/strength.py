@@ -3,7 +3,7 @@
 import numpy as np
 
 from panelcraft.arrays import Floats
-from panelcraft.inference.instruments.reduced_form import ReducedForm
+from panelcraft.models.instruments.reduced_form import ReducedForm
 from panelcraft.numerics.patience import patiently
 
 WORST_BIAS = 0.1  # Montiel Olea and Pflueger's tau: the share of the worst-case bias that counts as weak

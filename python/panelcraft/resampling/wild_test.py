@@ -12,9 +12,9 @@ from panelcraft.data.groups import Groups
 from panelcraft.inference.confidence_set import ConfidenceSet, whole_line
 from panelcraft.inference.estimate import Estimate
 from panelcraft.inference.hypothesis import Hypothesis
-from panelcraft.inference.resampling.run import Run
-from panelcraft.inference.resampling.summaries import Summaries
-from panelcraft.inference.resampling.wild_scores import Variant, wild_sets
+from panelcraft.resampling.run import Run
+from panelcraft.resampling.summaries import Summaries
+from panelcraft.resampling.wild_scores import Variant, wild_sets
 
 _TIE = 1e-9  # the draws that keep or reverse every sign reproduce the statistic, and do not count as exceeding it
 _FAR = np.array([-1e4, 1e4])  # standard errors

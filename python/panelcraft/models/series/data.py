@@ -16,10 +16,10 @@ from panelcraft.data.formula.parser import parse_formula, parse_variable
 from panelcraft.data.formula.tree import Formula, Node
 from panelcraft.data.panel import require_keys, table_and_keys
 from panelcraft.data.sample import Sample, build_sample
-from panelcraft.data.series_rounding import MARGIN, RowErrors, distances_from_lines, follow_recurrences, unit_rounding
 from panelcraft.data.spacing import step_doubt
 from panelcraft.data.specification import Names, Specification, name_list
 from panelcraft.errors import InputError, counted, listing, warn
+from panelcraft.models.series.rounding import MARGIN, RowErrors, distances_from_lines, follow_recurrences, unit_rounding
 
 _FEWEST_PERIODS = 4
 _FEWEST_SPARE = 3  # degrees of freedom; with fewer, a close fit can be chance
