@@ -30,7 +30,7 @@ class _StoreOnce(argparse.Action):
         setattr(namespace, self.dest, values)
 
 
-class _Parser(argparse.ArgumentParser):
+class _CommandParser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self.register("action", None, _StoreOnce)
@@ -40,7 +40,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = _Parser(prog="panelcraft", description="Panel-data econometrics, from a file to a table.")
+    parser = _CommandParser(prog="panelcraft", description="Panel-data econometrics, from a file to a table.")
     parser.add_argument("--version", action="version", version=f"panelcraft {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     fit.register(commands)

@@ -13,7 +13,7 @@ from panelcraft import _core
 from panelcraft.arrays import Floats, Mask
 from panelcraft.data.columns import Columns
 from panelcraft.errors import InputError
-from panelcraft.inference.hat_links import DenseLinks, Links, SparseLinks
+from panelcraft.inference.hat_links import DenseLinks, HatLinks, SparseLinks
 from panelcraft.numerics.nesting import WORKING_ENTRIES, Nesting
 from panelcraft.numerics.sparse_effects import SparseEffects
 
@@ -64,7 +64,7 @@ class ClusterLeverage:
         held = max(1, 2 * WORKING_ENTRIES // (len(self.nesting.clusters) * width))
 
         @lru_cache(maxsize=held + 1)
-        def links(j: int) -> Links:
+        def links(j: int) -> HatLinks:
             return self._links(adjusted[:, j])
 
         # The pairs come in an order that uses each set of links many times while it is held.
@@ -102,7 +102,7 @@ class ClusterLeverage:
     def _by_cluster(self, left: Floats, right: Floats) -> Floats:
         return self.nesting.clusters.totals(self._weighted(left * right))
 
-    def _links(self, values: Floats) -> Links:
+    def _links(self, values: Floats) -> HatLinks:
         dense = DenseLinks(self._basis.sums(self.nesting.clusters, self._weighted(values)))
         if self._sparse is None:
             return dense

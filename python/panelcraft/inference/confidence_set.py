@@ -49,8 +49,11 @@ class ConfidenceSet:
             float(brentq(margin, points[j], points[j + 1], xtol=tolerance * (points[j + 1] - points[j])))
             for j in np.flatnonzero(np.diff(inside))
         ]
-        ends = [-math.inf] * int(inside[0]) + edges + [math.inf] * int(inside[-1])
-        return cls(tuple(zip(ends[::2], ends[1::2], strict=True)), level)
+        if inside[0]:
+            edges.insert(0, -math.inf)
+        if inside[-1]:
+            edges.append(math.inf)
+        return cls(tuple(zip(edges[::2], edges[1::2], strict=True)), level)
 
     @property
     def is_empty(self) -> bool:
@@ -72,7 +75,9 @@ class ConfidenceSet:
             + ("inf)" if math.isinf(high) else f"{cell_text(high)}]")
             for low, high in self.intervals
         ]
-        traits = ["unbounded"] * (not self.is_bounded) + ["disjoint"] * (len(pieces) > 1)
+        traits = [] if self.is_bounded else ["unbounded"]
+        if len(pieces) > 1:
+            traits.append("disjoint")
         return " U ".join(pieces) + (f" ({' and '.join(traits)})" if traits else "")
 
     __repr__ = __str__

@@ -15,7 +15,7 @@ from panelcraft.arrays import Floats
 _BLOCK = 256  # rows of a product at once
 
 
-class Links(Protocol):
+class HatLinks(Protocol):
     def pairs(self, other: Any) -> float:
         """`other` is of the same class."""
 

@@ -51,7 +51,7 @@ class Hypothesis:
             raise InputError(
                 "a hypothesis is text in the coefficients' names, such as 'a = b, c = 0', or a list of such"
             )
-        text, parser = ", ".join(texts), _Parser(names, dropped, by_equation)
+        text, parser = ", ".join(texts), _HypothesisParser(names, dropped, by_equation)
         if len(text) > MAX_FORMULA_LENGTH:
             raise InputError(f"the hypothesis has {len(text):,} characters; the limit is {MAX_FORMULA_LENGTH:,}")
         restrictions = [form for own in texts for form in parser.restrictions(own)]
@@ -97,7 +97,7 @@ def _squeezed(text: str) -> str:
     return re.sub(r" (?=[,)])|(?<=[,(]) ", "", " ".join(text.split()))
 
 
-class _Parser:
+class _HypothesisParser:
     """Each expression becomes a form, in exact arithmetic, so that 0.1*a + 0.2*a - 0.3*a leaves nothing of a."""
 
     def __init__(self, names: Sequence[str], dropped: Collection[str], by_equation: bool) -> None:

@@ -57,7 +57,9 @@ class SideBySide(NamedTuple):
         for term, label in self.terms.items():
             pairs = [self._pair(own.get(term), term in lost) for own, lost in zip(records, self.dropped, strict=True)]
             upper, lower = zip(*pairs, strict=True)
-            estimates += [[Cell(label), *upper], *[[Cell(), *lower]] * any(cell.text for cell in lower)]
+            estimates.append([Cell(label), *upper])
+            if any(cell.text for cell in lower):
+                estimates.append([Cell(), *lower])
         others = [
             [[Cell(row.label), *(self._fit_cell(row.key, value) for value in row.values)] for row in section]
             for section in self.sections
@@ -79,7 +81,7 @@ class SideBySide(NamedTuple):
 
     def _pair(self, record: Mapping[Any, float] | None, is_dropped: bool) -> tuple[Cell, Cell]:
         if record is None:
-            return Cell("dropped" * is_dropped), Cell()
+            return Cell("dropped" if is_dropped else ""), Cell()
         stars = sum(record["p_value"] < level for level in self.stars)
         upper = Cell(number_text(record["estimate"], self.digits), stars, True)
         if self.below is None or math.isnan(record["conf_low" if self.below == "conf_int" else self.below]):
@@ -102,8 +104,10 @@ class SideBySide(NamedTuple):
 
 def number_text(value: float, digits: int) -> str:
     """To `digits` decimals, or as many more as two significant digits need. Only zero itself is "0"."""
-    if not math.isfinite(value) or value == 0:
-        return "n/a" if math.isnan(value) else f"{abs(value) if value == 0 else value:g}"
+    if value == 0:
+        return "0"
+    if not math.isfinite(value):
+        return "n/a" if math.isnan(value) else f"{value:g}"
     exponent = int(f"{value:.1e}".partition("e")[2])
     if exponent < -max(digits, 5) or exponent >= 9:
         return f"{value:.{max(digits - 1, 1)}e}"

@@ -28,7 +28,9 @@ def to_text(table: SideBySide) -> str:
         lines += [*(next(remaining).rstrip() for _ in section), rule]
     stars = ", ".join(f"{'*' * count} p < {level}" for count, level in table.star_note)
     notes = [wrapped("", note, max(len(rule), 60)) for note in table.footnotes]
-    return "\n".join([*lines, *notes, *[stars] * bool(stars)])
+    if stars:
+        notes.append(stars)
+    return "\n".join([*lines, *notes])
 
 
 def _aligned(cells: Sequence[Cell]) -> list[str]:
@@ -86,7 +88,7 @@ def _html_cell(cell: Cell, is_label: bool, is_heading: bool) -> str:
     tag = "th" if is_heading or (is_label and cell.text) else "td"
     style = "text-align: left; font-weight: normal" if is_label else "text-align: center; white-space: nowrap"
     # The stars take no room, so that a number stays above its error.
-    stars = f'<span style="display: inline-block; width: 0">{"*" * cell.stars}</span>' * bool(cell.stars)
+    stars = f'<span style="display: inline-block; width: 0">{"*" * cell.stars}</span>' if cell.stars else ""
     padding = "0.1em 0.5em" if is_label else "0.1em 1.6em"
     return f'<{tag} style="{style}; padding: {padding}"><bdi>{html_text(cell.text)}</bdi>{stars}</{tag}>'
 
@@ -105,7 +107,9 @@ def to_latex(table: SideBySide, booktabs: bool) -> str:
         lines = [r"{\sbox0{%", *lines[:-1], lines[-1] + "}%", below]
     if not table.caption and not table.label:
         return "\n".join([r"\noindent", *lines])
-    caption = rf"\caption{{{latex_text(table.caption or '')}}}" + rf"\label{{{table.label}}}" * bool(table.label)
+    caption = rf"\caption{{{latex_text(table.caption or '')}}}"
+    if table.label:
+        caption += rf"\label{{{table.label}}}"
     return "\n".join([r"\begin{table}[htbp]", r"\centering", caption, r"\smallskip", *lines, r"\end{table}"])
 
 
@@ -113,7 +117,7 @@ def _latex_cell(cell: Cell) -> str:
     if not cell.is_number:
         return latex_text(cell.text)
     number = re.sub(r"\A\[", "{[}", latex_number(cell.text))
-    return number + rf"\rlap{{$^{{{'*' * cell.stars}}}$}}" * bool(cell.stars)
+    return number + rf"\rlap{{$^{{{'*' * cell.stars}}}$}}" if cell.stars else number
 
 
 def to_csv(table: SideBySide) -> str:

@@ -83,4 +83,6 @@ def cell_text(value: Any) -> str:
 
 
 def pvalue_text(value: float) -> str:
-    return "n/a" if math.isnan(value) else "<0.0001" if value < 1e-4 else f"{value:.4f}"
+    if math.isnan(value):
+        return "n/a"
+    return "<0.0001" if value < 1e-4 else f"{value:.4f}"

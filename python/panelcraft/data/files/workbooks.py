@@ -31,7 +31,7 @@ _FORMULA_END = rb"(?:</f>|<f [^<>]*/>)\s*"
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
 _STRICT_NAMESPACE = re.compile(rb"(?<=[\"'])http://purl\.oclc\.org/ooxml/(\w+)/")
 
-Grid = dict[int, list[Any]]  # the rows that have a value, by their number from 1
+FilledRows = dict[int, list[Any]]  # the rows that have a value, by their number from 1
 
 
 class _Workbook(Protocol):
@@ -80,7 +80,7 @@ def _choose_sheet(book: _Workbook, options: Options) -> tuple[str, list[str]]:
     return candidates[0], [sheet for sheet, top in tops.items() if sheet != candidates[0] and _holds_data(top)]
 
 
-def _may_be_the_table(grid: Grid, options: Options) -> bool:
+def _may_be_the_table(grid: FilledRows, options: Options) -> bool:
     """Whether it has numbers and the id columns. One whose header is in doubt may have them."""
     try:
         layout = _layout(grid, options)
@@ -92,13 +92,13 @@ def _may_be_the_table(grid: Grid, options: Options) -> bool:
     return bool(layout.numeric) and len(layout.header.filled) > 1 and set(options.ids) <= names
 
 
-def _holds_data(grid: Grid) -> bool:
+def _holds_data(grid: FilledRows) -> bool:
     """Anything more than lines of prose."""
     rows = list(_text_rows(grid, grid))
     return any(row.numbers for row in rows) or sum(len(row.filled) > 1 for row in rows) > 1
 
 
-def _grid(rows: Iterable[Sequence[Any]], most: int | None = None) -> Grid:
+def _grid(rows: Iterable[Sequence[Any]], most: int | None = None) -> FilledRows:
     grid = {}
     width = 0
     for number, row in enumerate(rows, 1):
@@ -119,7 +119,7 @@ def _grid(rows: Iterable[Sequence[Any]], most: int | None = None) -> Grid:
     return grid
 
 
-def _fill_merged(grid: Grid, ranges: list[tuple[int, int, int]]) -> None:
+def _fill_merged(grid: FilledRows, ranges: list[tuple[int, int, int]]) -> None:
     """A cell merged downwards, such as a firm's name beside its years, holds for each of its rows."""
     numbers = list(grid)
     for first, last, column in ranges:
@@ -128,17 +128,17 @@ def _fill_merged(grid: Grid, ranges: list[tuple[int, int, int]]) -> None:
                 grid[number][column] = grid[first][column]
 
 
-def _text_rows(grid: Grid, numbers: Iterable[int]) -> Iterator[FileRow]:
+def _text_rows(grid: FilledRows, numbers: Iterable[int]) -> Iterator[FileRow]:
     for number in numbers:
         yield from rows_of([(number, [text_of(cell) for cell in grid[number]])], number - 1)
 
 
-def _layout(grid: Grid, options: Options) -> TableLayout:
+def _layout(grid: FilledRows, options: Options) -> TableLayout:
     rows = _text_rows(grid, (number for number in grid if number >= (options.header or 1)))
     return TableLayout(list(itertools.islice(rows, sample_size(len(next(iter(grid.values()), []))))), options, "row")
 
 
-def _table(grid: Grid, options: Options) -> pd.DataFrame:
+def _table(grid: FilledRows, options: Options) -> pd.DataFrame:
     layout = _layout(grid, options)
     names = layout.names(layout.width)
     numbers = [number for number in grid if number > layout.top]

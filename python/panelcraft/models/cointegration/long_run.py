@@ -67,7 +67,8 @@ class _LongRunModel(Model):
         effects, has_numeric_time = self._deterministic_terms(sample)
         spent = int(slopes.orders.sum()) + len(series)  # rows, on the first difference, the lags and the leads
         coefficients = len(series) * equation.terms + len(params) * (1 if self._is_pooled else len(series))
-        coefficients += len(params) * spent * (equation.method.has_leads)
+        if equation.method.has_leads:
+            coefficients += len(params) * spent
         used = Fact("rows_used", "Rows in the regressions", sample.rows.nobs - spent)
         rows = sample.rows
         index = LinearIndex.of(within_transform(replace(sample, effects=effects)), rows, params)

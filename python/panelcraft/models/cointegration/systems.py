@@ -215,7 +215,7 @@ def _restricted(system: _System, rank: int, common: str | None, starts: int) -> 
     else:
         roots = len(series.names) - rank
         mean, variance = len(series) * np.array(vecm.moments("trace", roots))
-        tied = (len(series) - 1) * rank * (roots + len(vecm.restricted) * (common == "all"))
+        tied = (len(series) - 1) * rank * (roots + (len(vecm.restricted) if common == "all" else 0))
         laws = {"rank": (mean, variance), "common": (tied, 2 * tied), "both": (mean + tied, variance + 2 * tied)}
         tests = {
             name: (stat, float(gamma_tail(stat, *np.array(laws[name], float)[:, None])[0]))

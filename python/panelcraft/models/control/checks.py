@@ -97,10 +97,12 @@ def pooling_notes(model: ControlModel, strength: _core.Strength, endogenous: Seq
             f"the units' first stages for {name!r} differ so much that one pooled set of coefficients explains "
             f"nothing; {way_out}"
         )
+    if not shares.max() > _MISSED:
+        return []
     return [
         f"The units' first stages differ: pooling misses {shares.max():.0%} of what they explain of {name}, which "
         f"biases the slopes; {way_out}."
-    ] * bool(shares.max() > _MISSED)
+    ]
 
 
 def selection_notes(model: ControlModel, units: Groups) -> list[str]:
@@ -141,19 +143,19 @@ def relevant_f(model: ControlModel, strength: _core.Strength) -> Floats:
 
 def range_notes(model: ControlModel, strength: _core.Strength, units: Groups, endogenous: Sequence[str]) -> list[str]:
     """Each is a reason not to trust the intervals."""
-    notes, periods, may_help = [], units.counts, model.options.correction != "moments"
-    if (short := periods < _SHORT).mean() > 0.25:
+    notes = []
+    may_help = model.options.correction != "moments"
+    if (short := units.counts < _SHORT).mean() > 0.25:
         notes.append(
             f"Short panel: {int(short.sum()):,} of {counted(len(units), 'unit')} have under {_SHORT} periods, which "
-            "leaves some bias." + " bias_correction='moments' helps, down to about 30 periods." * may_help
+            "leaves some bias." + (" bias_correction='moments' helps, down to about 30 periods." if may_help else "")
         )
     means = np.nan_to_num(relevant_f(model, strength)).mean(axis=0)
     if weak := [f"{mean:.1f} for {name}" for name, mean in zip(endogenous, means, strict=True) if mean < _WEAK]:
         notes.append(
             f"Weak instruments: the units' mean first-stage F is {' and '.join(weak)}, under {_WEAK:g}, so the "
             "estimates lean towards fixed effects and the intervals cover too rarely."
-            + " bias_correction='moments' helps."
-            * may_help
+            + (" bias_correction='moments' helps." if may_help else "")
         )
     elif len(endogenous) > 1 and (root := _smallest_root(strength)[0]) < _JOINTLY_WEAK:
         notes.append(
@@ -165,7 +167,7 @@ def range_notes(model: ControlModel, strength: _core.Strength, units: Groups, en
             "Without the refit, the lasso's shrinkage stays in the controls and biases the slopes, which the "
             "intervals do not allow for."
         )
-    persistent = strength.persistence > np.maximum(0.85, 1 - 14 / periods)
+    persistent = strength.persistence > np.maximum(0.85, 1 - 14 / units.counts)
     fades = model.options.method == "series" and (np.nan_to_num(strength.in_halves).mean(axis=0) < means / 3).any()
     if persistent.sum() > 0.25 * np.count_nonzero(strength.instruments) or fades:
         notes.append(

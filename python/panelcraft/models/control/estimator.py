@@ -155,7 +155,7 @@ class ControlFunction(Model):
             Kernel(kernel),
             0.0 if bandwidth is None else check_number("bandwidth", bandwidth),
             0.0 if density_bandwidth is None else check_number("density_bandwidth", density_bandwidth),
-            "moments" if bias_correction == "moments" else "estimates" if bias_correction else "none",
+            {"moments": "moments", True: "estimates", False: "none"}[bias_correction],
             first_stage == "pooled",
             bool(refit) or relevant is not None,
         )
@@ -330,7 +330,11 @@ class ControlFunction(Model):
             "series": f"polynomial of degree {options.degree}, in levels",
             "penner": f"Penner's {smoother}",
         }[options.method]
-        chosen = f"lasso with {self._rule}" + (", cross-fitted" if self._cross_fits else ", refitted" * options.refits)
+        chosen = f"lasso with {self._rule}"
+        if self._cross_fits:
+            chosen += ", cross-fitted"
+        elif options.refits:
+            chosen += ", refitted"
         return (
             Fact("first_stage", "First stage", "pooled" if options.is_pooled else "separate"),
             Fact("selection", "Instruments", chosen if self._relevant is None else "given"),

@@ -39,7 +39,8 @@ def poolability(
         recurs in the second.
     """
     check_flag("robust", robust)
-    restrict = restrict if restrict is not None else "slopes" if robust else "all"
+    if restrict is None:
+        restrict = "slopes" if robust else "all"
     check_choice("restrict", restrict, ("slopes",) if robust else ("all", "slopes"))
     sample = build_sample(
         plain_specification("poolability", formula, data, context, weights=weights, frequency=frequency)

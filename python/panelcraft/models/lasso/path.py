@@ -42,8 +42,12 @@ def lasso_path(
     factors = np.ones(size) if penalty_weights is None else real_array("penalty_weights", penalty_weights, (1,), size)
     if factors.min() < 0 or not factors.any():
         raise InputError("penalty_weights must be zero or more, and not all zero")
-    columns = Columns((*[np.ones(rows)] * intercept, *matrix.T), rows)
-    factors = np.concatenate([[0.0] * intercept, factors])
+    columns = Columns(tuple(matrix.T), rows)
+    names = list(getattr(x, "column_names", getattr(x, "columns", range(size))))
+    if intercept:
+        columns = Columns((np.ones(rows), *matrix.T), rows)
+        factors = np.concatenate([[0.0], factors])
+        names.insert(0, INTERCEPT)
     free, penalised = np.flatnonzero(factors == 0), np.flatnonzero(factors)
     outcome = Columns((real_array("y", y, (1,), rows),), rows)
     weighting = Columns(() if weights is None else (weight_array(weights, rows),), rows)
@@ -58,7 +62,6 @@ def lasso_path(
         weights_are_counts=False,
         absorbed=0,
     )
-    names = [*[INTERCEPT] * intercept, *(getattr(x, "column_names", getattr(x, "columns", range(size))))]
     return path_of(
         data, names, [*free, *penalised], rows < size, Rule("penalty", tolerance=tol), n_penalties, ratio, penalties
     )
@@ -77,7 +80,8 @@ def path_of(
     """`order` gives the position in `names` of each of the core's columns."""
     grid: Floats
     if penalties is None:
-        ratio = (1e-2 if is_wide else 1e-4) if ratio is None else ratio
+        if ratio is None:
+            ratio = 1e-2 if is_wide else 1e-4
         check_probability("ratio", ratio)
         _check_length("n_penalties", check_count("n_penalties", n_penalties, 1), len(names))
         grid = np.geomspace(1, ratio, n_penalties)

@@ -24,7 +24,9 @@ def gaussian_null(
 ) -> _core.NullModel:
     """Random walks. In Johansen's cases 3 and 5, the first has the trend that those presume."""
     shape = _core.SeriesPanel(np.zeros((lengths.sum(), variables)), [0, *np.cumsum(lengths).tolist()], firsts.tolist())
-    return _core.GaussianNull(shape, cumulates=cumulates, drift=5.0 * (case == 3), curvature=0.05 * (case == 5))
+    drift = 5.0 if case == 3 else 0.0
+    curvature = 0.05 if case == 5 else 0.0
+    return _core.GaussianNull(shape, cumulates=cumulates, drift=drift, curvature=curvature)
 
 
 def require_common_dates(series: SeriesData, lost: Integers | int, lost_at_end: int = 0) -> None:

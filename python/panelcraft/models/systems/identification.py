@@ -54,7 +54,9 @@ class Identification:
         for name, equation in self.equations.items():
             spare = len(equation.instruments) - len(equation.endogenous)
             has_rank = spare >= 0 and not equation.unmoved and not (self.shortfalls and self.shortfalls[name])
-            status = "under" if not has_rank else "over" if spare else "exactly"
+            status = "under"
+            if has_rank:
+                status = "over" if spare else "exactly"
             source = "sample" if self.shortfalls is None else "structure and sample"
             rows.append((len(equation.endogenous), len(equation.instruments), spare >= 0, has_rank, source, status))
         columns = ["endogenous", "excluded", "order", "rank", "rank_from", "identified"]

@@ -154,7 +154,8 @@ class Written:
         is_absorbed = any(effect.dummies for effect in union.effects)
 
         def coded(terms: Sequence[Term], intercept: bool) -> list[Recipe]:
-            return [_CONSTANT] * (intercept and not is_absorbed) + recipes_for(terms, levels, intercept or is_absorbed)
+            constant = [_CONSTANT] if intercept and not is_absorbed else []
+            return constant + recipes_for(terms, levels, intercept or is_absorbed)
 
         own = {name: coded(formula.regressors, formula.intercept) for name, formula in self.equations.items()}
         declared = {frozenset(term) for term in self.instruments or ()}

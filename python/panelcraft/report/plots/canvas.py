@@ -84,7 +84,7 @@ def panels(ax: Any, count: int, height: float = 4.0, width: float = 6.4) -> list
 
     columns = 2 if count == 4 else min(count, 3)
     rows = math.ceil(count / columns)
-    size = (width, height) if count == 1 else (0.7 * width * columns, (height if rows == 1 else 0.85 * height) * rows)
+    size = (width if columns == 1 else 0.7 * width * columns, height if rows == 1 else 0.85 * height * rows)
     figure = pyplot.figure(figsize=size, layout="constrained")
     return [figure.add_subplot(rows, columns, j + 1) for j in range(count)]
 

@@ -75,7 +75,7 @@ def by_unit(
             margin = margins[name].to_numpy()[order[at]]
             style: dict[str, Any] = {} if is_few else {"alpha": 0.3, "linewidth": 0.6}
             axes.hlines(rows[at], own[at] - margin, own[at] + margin, **style)
-            note = f" (intervals for {len(at)})" * (len(at) < len(own))
+            note = f" (intervals for {len(at)})" if len(at) < len(own) else ""
         if overall is not None:
             legend(axes, [axes.axvline(overall[name], color="C1", linestyle="--")], ["overall"])
         if is_few:
@@ -105,7 +105,7 @@ def distributions(ax: Any, draws: pd.DataFrame, marks: Mapping[Any, Mapping[str,
         ]
         axes.margins(y=0.25)
         legend(axes, [alike[0] for alike in lines], list(marks[name]))
-        describe(axes, name, axis + f" ({beyond:,} more lie beyond the bars)" * bool(beyond), "draws")
+        describe(axes, name, f"{axis} ({beyond:,} more lie beyond the bars)" if beyond else axis, "draws")
     return returned(all_axes)
 
 
@@ -162,10 +162,10 @@ def pvalue_curves(
         labels = [f"p = {1 - level:.10g}"]
         if spans:
             handles.append(spans[0])
-            labels.append(f"{percent(level)} set" + ", unbounded" * bool(np.isinf(sets[name]).any()))
+            labels.append(f"{percent(level)} set" + (", unbounded" if np.isinf(sets[name]).any() else ""))
         axes.set(xlim=(values[0], values[-1]), ylim=(0, 1.03))
         legend(axes, handles, labels)
-        describe(axes, title + ": the set is empty" * (not spans), f"coefficient of {name}", "p-value")
+        describe(axes, title if spans else f"{title}: the set is empty", f"coefficient of {name}", "p-value")
     return returned(all_axes)
 
 
