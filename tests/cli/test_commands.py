@@ -65,46 +65,85 @@ def test_system(capsys):
     close(record["coefficients"][0]["estimate"], 94.6333038678591)
 
 
-def test_lasso_and_control_function(tmp_path, capsys):
+@pytest.fixture(scope="module")
+def simulated(tmp_path_factory):
+    """A panel with instruments, and the start of a command that fits its file."""
     panel, _ = pc.datasets.simulate_control_function(10, candidates=6)
-    panel.frame.to_csv(tmp_path / "own.csv", index=False)
-    start, formula = (
-        ("fit", str(tmp_path / "own.csv"), "--entity", "unit", "--time", "time"),
-        "y ~ x | d1 ~ w1 + ... + w6",
-    )
+    path = tmp_path_factory.mktemp("simulated") / "own.csv"
+    panel.frame.to_csv(path, index=False)
+    return panel, ("fit", str(path), "--entity", "unit", "--time", "time")
+
+
+def test_control_function_takes_its_options(simulated, capsys):
+    panel, start = simulated
+    formula = "y ~ x | d1 ~ w1 + ... + w6"
     record = run(
         capsys, *start, formula, "--model", "control-function", "--bias-correction", "moments", "--no-cross-fit"
     )
     expected = pc.ControlFunction(formula, panel, bias_correction="moments", cross_fit=False).fit()
     close([row["std_error"] for row in record["coefficients"]], expected.std_errors)
+
+
+def test_lasso_lists_the_selected_terms(simulated, capsys):
+    _, start = simulated
     assert run(capsys, *start, "y ~ x + d1 + w1 + ... + w6", "--model", "lasso", "--penalty", "0.5")["selected"] == [
         "x",
         "d1",
     ]
+
+
+def test_lasso_refuses_clusters(simulated):
+    _, start = simulated
     assert main([*start, "y ~ x", "--model", "lasso", "--cluster", "unit"]) == 2
 
 
+@pytest.fixture(scope="module")
+def parity():
+    return pc.datasets.panel("parity")
+
+
 @pytest.mark.filterwarnings("ignore::panelcraft.PanelcraftWarning")
-def test_time_series_commands(capsys):
-    parity, source = pc.datasets.panel("parity"), "example:parity"
-    assert "I(1)" in run(capsys, "unit-root", source, "ls", "--lags", "1", "--bootstrap", "49")["conclusions"]["ls"]
+def test_unit_root_concludes_an_order_of_integration(capsys):
     assert (
-        run(capsys, "unit-root", source, "ls", "--test", "harris-tzavalis", "--demean")["stat"]
+        "I(1)"
+        in run(capsys, "unit-root", "example:parity", "ls", "--lags", "1", "--bootstrap", "49")["conclusions"]["ls"]
+    )
+
+
+@pytest.mark.filterwarnings("ignore::panelcraft.PanelcraftWarning")
+def test_unit_root_runs_the_named_test(parity, capsys):
+    assert (
+        run(capsys, "unit-root", "example:parity", "ls", "--test", "harris-tzavalis", "--demean")["stat"]
         == pc.unit_root.harris_tzavalis("ls", parity, demean=True).stat
     )
+
+
+@pytest.mark.filterwarnings("ignore::panelcraft.PanelcraftWarning")
+def test_cointegration_of_a_formula_is_pedronis_test(parity, capsys):
     assert (
-        run(capsys, "cointegration", source, "ls ~ ld", "--lags", "0:3")["stat"]
+        run(capsys, "cointegration", "example:parity", "ls ~ ld", "--lags", "0:3")["stat"]
         == pc.cointegration.pedroni("ls ~ ld", parity, lags=(0, 3)).stat
     )
+
+
+@pytest.mark.filterwarnings("ignore::panelcraft.PanelcraftWarning")
+def test_cointegration_of_columns_is_johansens_test(parity, capsys):
     assert (
-        run(capsys, "cointegration", source, "ls", "ld", "--case", "4")["stat"]
+        run(capsys, "cointegration", "example:parity", "ls", "ld", "--case", "4")["stat"]
         == pc.cointegration.johansen(["ls", "ld"], parity, case=4).stat
     )
-    record = run(capsys, "fit", source, "ls ~ ld", "--model", "dols", "--lags", "2", "--cov", "dispersion")
+
+
+@pytest.mark.filterwarnings("ignore::panelcraft.PanelcraftWarning")
+def test_dols_takes_its_lags_and_covariance(parity, capsys):
+    record = run(capsys, "fit", "example:parity", "ls ~ ld", "--model", "dols", "--lags", "2", "--cov", "dispersion")
     assert (
         record["coefficients"][0]["std_error"] == pc.DOLS("ls ~ ld", parity, lags=2).fit("dispersion").std_errors["ld"]
     )
-    assert main(["cointegration", source, "ls ~ ld", "--case", "4"]) == 2
+
+
+def test_cointegration_refuses_an_option_of_another_test(capsys):
+    assert main(["cointegration", "example:parity", "ls ~ ld", "--case", "4"]) == 2
     assert "--case does not apply to --test pedroni" in capsys.readouterr().err
 
 

@@ -46,11 +46,15 @@ CASES = [
 ]
 
 
+def cr2_fit(frame, effects, cluster):
+    return pc.FixedEffects(f"y ~ x1 + x2 | {' + '.join(effects)}", frame, weights="w").fit("cr2", cluster=cluster)
+
+
 @pytest.mark.parametrize(("effects", "cluster"), CASES)
 def test_cr2_and_its_degrees_of_freedom_equal_their_definitions(frame, effects, cluster):
     left, loadings, members, resid = dense_parts(frame, effects, cluster, 0.5)
     scores = members.T @ (loadings * resid[:, None])
-    fit = pc.FixedEffects(f"y ~ x1 + x2 | {' + '.join(effects)}", frame, weights="w").fit("cr2", cluster=cluster)
+    fit = cr2_fit(frame, effects, cluster)
     close(fit.cov, scores.T @ scores)
 
     p = np.array([left @ (members * own[:, None]) for own in loadings.T])  # contrasts x rows x clusters
@@ -68,6 +72,11 @@ def test_cr2_and_its_degrees_of_freedom_equal_their_definitions(frame, effects, 
         [joint.stat, joint.df[1]],
         [fit.params @ np.linalg.solve(fit.cov, fit.params) * (wishart - 1) / (2 * wishart), wishart - 1],
     )
+
+
+@pytest.mark.parametrize(("effects", "cluster"), CASES)
+def test_a_cr2_fit_keeps_its_summary_without_its_data(frame, effects, cluster):
+    fit = cr2_fit(frame, effects, cluster)
     assert fit.without_data().summary() == fit.summary()
 
 

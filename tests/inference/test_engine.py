@@ -31,19 +31,34 @@ def test_wild_weights_have_their_moments(kind, third, fourth):
     assert abs(np.mean(weights[:, 1:] * weights[:, :-1])) < 0.01
 
 
-def test_units_are_uniform_and_blocks_are_runs():
+def test_units_are_drawn_uniformly():
     assert stats.chisquare(np.bincount(draws("units", 37, 2000).ravel())).pvalue > 0.01
+
+
+def test_moving_blocks_are_runs_from_every_start():
     moving = draws("moving_blocks", 20, 500, 4).reshape(-1, 5, 4)
     assert (np.diff(moving) == 1).all()
     assert set(moving[:, :, 0].ravel()) == set(range(17))
+
+
+def test_stationary_blocks_have_their_mean_length():
     stationary = draws("stationary_blocks", 50, 2000, 5)
     close(np.mean(np.diff(stationary) % 50 != 1), 0.2 * 49 / 50, rtol=0.02)
+
+
+def test_sign_patterns_are_all_different():
     assert len(np.unique(draws("sign_patterns", 6, 64, part=1), axis=0)) == 64
 
 
-def test_one_seed_gives_one_answer_at_any_thread_count():
+@pytest.fixture(scope="module")
+def fits():
+    """A fit with instruments, and its first stage."""
     fit = pc.LIML("y ~ x1 | unit + year | d1 ~ z1 + z2", panel_of(endogenous_frame(units=300))).fit()
-    plain = fit.first_stages()["d1"]
+    return fit, fit.first_stages()["d1"]
+
+
+def test_one_seed_gives_one_answer_at_any_thread_count(fits):
+    fit, plain = fits
     results = []
     try:
         for count in (1, 2, 5):
@@ -55,6 +70,10 @@ def test_one_seed_gives_one_answer_at_any_thread_count():
     finally:
         pc.set_threads()
     assert all(np.array_equal(results[0], other) for other in results[1:])
+
+
+def test_a_run_without_a_seed_is_new_and_can_be_repeated(fits):
+    _, plain = fits
     fresh = plain.bootstrap(20)
     assert fresh.draws.equals(plain.bootstrap(50, seed=fresh.seed).draws.head(20))
     assert not fresh.draws.equals(plain.bootstrap(20).draws)

@@ -1,4 +1,5 @@
 import pickle
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -172,23 +173,44 @@ def test_block_draws_equal_refits():
         close(drawn.draws.iloc[r], oracle.fit(resample, relevant)[0], 1e-8)
 
 
-def test_covariances():
+@cache
+def twelve_units():
     panel, relevant = simulate(12, 80, candidates=8)
     frame = panel.frame.assign(region=lambda rows: rows.unit // 2)
-    fit = model(frame, relevant=relevant).fit()
+    return frame, relevant, model(frame, relevant=relevant).fit()
+
+
+def test_bootstrap_errors_can_be_asked_for_later_and_are_near_the_default():
+    frame, relevant, fit = twelve_units()
     for cov in ("bootstrap", "block_bootstrap"):
         other = fit.with_cov(cov, reps=199, seed=2)
         close(other.std_errors, model(frame, relevant=relevant).fit(cov, reps=199, seed=2).std_errors)
         assert 0.5 < other.std_errors["d1"] / fit.std_errors["d1"] < 2
+
+
+def test_clustered_errors_are_the_jackknife_over_clusters():
+    frame, relevant, _ = twelve_units()
     draws = np.array([model(frame[frame.region != g], relevant=relevant).fit().params for g in range(6)])
     close(model(frame, relevant=relevant).fit(cluster="region").std_errors, np.sqrt(5 * draws.var(axis=0)), 1e-7)
+
+
+def test_clusters_must_hold_whole_units():
+    frame, relevant, _ = twelve_units()
     with pytest.raises(pc.InputError, match="varies within units"):
         model(frame, relevant=relevant).fit(cluster="time")
+
+
+def test_one_unit_needs_the_block_bootstrap():
+    frame, relevant, _ = twelve_units()
     with pytest.raises(pc.InputError, match="block_bootstrap"):
         model(frame[frame.unit == 0], relevant=relevant).fit()
     assert (
         model(frame[frame.unit == 0], relevant=relevant).fit("block_bootstrap", reps=20, seed=0).std_errors > 0
     ).all()
+
+
+def test_the_wild_bootstrap_is_refused():
+    *_, fit = twelve_units()
     with pytest.raises(pc.InputError, match="wild bootstrap is for"):
         fit.wild_bootstrap("d1 = 1")
 
@@ -200,9 +222,14 @@ def test_many_pooled_units_are_deleted_in_groups():
     assert "in 50 groups" in fit.summary()
 
 
-def test_invariances():
+@cache
+def default_fit():
     frame, _ = ragged(2)
-    base = model(frame).fit()
+    return frame, model(frame).fit()
+
+
+def test_row_order_labels_scale_and_level_change_nothing():
+    frame, base = default_fit()
     changed = frame.sort_index().assign(
         unit=lambda rows: "u" + (9 - rows.unit).astype(str),
         x=lambda rows: rows.x * 1e8,
@@ -213,6 +240,10 @@ def test_invariances():
     close(other.params * [1e8, 1, 1], base.params, 1e-7)
     close(other.tstats, base.tstats, 1e-6)
     close(other.density_ratios.loc[frame.index], base.density_ratios, 1e-6)
+
+
+def test_listed_instruments_equal_those_in_the_formula():
+    frame, base = default_fit()
     listed = pc.ControlFunction(
         "y ~ x | d1 + d2", pc.Panel(frame, "unit", "time"), instruments=frame.filter(regex="^w").columns
     )
@@ -229,20 +260,45 @@ def test_the_same_at_any_thread_count():
     assert fits[0].tidy().equals(fits[1].tidy())
 
 
-def test_what_the_result_shows():
+@cache
+def trimmed_fit():
     frame, relevant = ragged(2, periods=200)
-    fit = model(frame, relevant=relevant, kernel="epanechnikov").fit()
+    return frame, relevant, model(frame, relevant=relevant, kernel="epanechnikov").fit()
+
+
+def test_a_first_stage_equals_the_units_own_regression():
+    frame, relevant, fit = trimmed_fit()
     own = frame.query("unit == 1")
     stage = pc.PooledOLS(f"d2 ~ x + {' + '.join(relevant[1])}", own).fit()
     close(fit.first_stage.loc[(1, "d2"), "f"], stage.wald([f"{name} = 0" for name in relevant[1]]).stat)
     close(fit.controls.loc[own.index, "d2"], stage.resid, 1e-8, 1e-10)
+
+
+def test_the_control_functions_explain_most_of_the_residuals():
+    *_, fit = trimmed_fit()
     assert (fit.resid - fit.control_functions.sum(axis=1)).std() < 0.4 * fit.resid.std()
+
+
+def test_the_summary_counts_the_trimmed_differences():
+    *_, fit = trimmed_fit()
     assert fit.trimmed.any()
     assert f"{fit.trimmed.sum()} of {fit.density_ratios.count():,} differences" in fit.summary()
+
+
+def test_fitted_values_agree_with_predictions_and_residuals():
+    frame, _, fit = trimmed_fit()
     close(fit.predict(frame), fit.fitted)
     close(fit.fitted + fit.resid, frame.y)
+
+
+def test_a_pickled_fit_gives_the_same_draws():
+    *_, fit = trimmed_fit()
     copy = pickle.loads(pickle.dumps(fit))
     assert copy.bootstrap(5, seed=0).draws.equals(fit.bootstrap(5, seed=0).draws)
+
+
+def test_without_data_keeps_the_summary_and_drops_the_controls():
+    *_, fit = trimmed_fit()
     assert fit.without_data().summary() == fit.summary()
     with pytest.raises(pc.InputError, match="without_data"):
         _ = fit.without_data().controls
@@ -324,9 +380,12 @@ def test_bad_input(text, options, message):
         pc.ControlFunction(text, pc.Panel(ragged()[0], "unit", "time"), **options).fit()
 
 
-def test_a_pooled_stage_that_does_not_fit():
+def test_a_pooled_stage_that_misses_instruments_warns():
     with pytest.warns(pc.PanelcraftWarning, match="pooling misses"):
         pc.ControlFunction(formula(1, 20), simulate(8)[0], relevant=simulate(8)[1], first_stage="pooled").fit()
+
+
+def test_a_pooled_stage_whose_slopes_cancel_is_refused():
     frame = simulate(candidates=1, relevant=1, common=True)[0].frame
     with pytest.raises(pc.IdentificationError, match="differ so much"):
         model(frame.assign(w1=frame.w1 * (-1) ** frame.unit), first_stage="pooled").fit()
@@ -343,13 +402,16 @@ def test_a_trend_needs_the_series_method():
     close(pc.ControlFunction(text, trending, method="series").fit().params["time"], 0.05, 0.1)
 
 
-def test_one_unit_with_many_instruments_and_one_that_is_short():
+def test_one_unit_with_many_instruments_is_fitted():
     assert (
         pc.ControlFunction(formula(1, 20), simulate(1, relevant=6, seed=3)[0])
         .fit("block_bootstrap", reps=9, seed=0)
         .nobs
         == 100
     )
+
+
+def test_a_short_unit_fails_no_block_draw():
     panel, relevant = simulate(4, 200, candidates=8)
     assert (
         model(panel.frame.query("unit > 0 or time < 16"), relevant=relevant)

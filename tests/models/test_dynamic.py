@@ -1,6 +1,7 @@
 import json
 import pickle
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -201,21 +202,55 @@ def test_both_transforms_agree_with_every_lag_in_a_balanced_panel():
     close(fits[0].tidy(), fits[1].tidy(), 1e-8)
 
 
-def test_the_gmm_result():
+@cache
+def instrumented_gmm():
     frame = dynamic_frame(600)
     fit = pc.DynamicGMM("y ~ lag(y, 1) + size | x ~ z", panel(frame.assign(size=frame.unit)), gmm=OWN_LAGS).fit()
+    return frame, fit
+
+
+def test_gmm_recovers_the_slopes():
+    _, fit = instrumented_gmm()
     assert (np.abs(fit.params - [0.5, 1]) < 3 * fit.std_errors).all()
+
+
+def test_gmm_names_a_regressor_that_the_transform_removes():
+    _, fit = instrumented_gmm()
     assert fit.dropped.columns == {"size": "removed by the transform"}
+
+
+def test_differenced_errors_correlate_at_the_first_lag_only():
+    _, fit = instrumented_gmm()
     assert fit.autocorrelation(1).pvalue < 1e-6 < 0.01 < fit.autocorrelation(2).pvalue
+
+
+def test_long_run_effects_follow_the_delta_method():
+    _, fit = instrumented_gmm()
     (rho, slope), long_run = fit.params, fit.long_run().loc["x"]
     gradient = np.array([slope / (1 - rho), 1]) / (1 - rho)
     close(long_run[["estimate", "std_error"]], [slope / (1 - rho), np.sqrt(gradient @ fit.cov @ gradient)])
+
+
+def test_a_pickled_gmm_fit_predicts_without_its_data():
+    frame, fit = instrumented_gmm()
     copy = pickle.loads(pickle.dumps(fit))
     close(copy.without_data().predict(panel(frame)).dropna().loc[fit.fitted.index], fit.fitted)
-    drawn = copy.bootstrap(2, seed=0)
+
+
+def test_draws_of_a_pickled_gmm_fit_equal_refits():
+    frame, fit = instrumented_gmm()
+    drawn = pickle.loads(pickle.dumps(fit)).bootstrap(2, seed=0)
     resample = pd.concat(frame[frame.unit == unit].assign(unit=j) for j, unit in enumerate(drawn.resample(1)))
     close(drawn.draws.iloc[1], pc.DynamicGMM("y ~ lag(y, 1) | x ~ z", panel(resample), gmm=OWN_LAGS).fit().params, 1e-8)
+
+
+def test_the_gmm_summary_counts_the_instruments():
+    _, fit = instrumented_gmm()
     assert json.loads(fit.summary().to_json())["n_instruments"] == 16
+
+
+def test_row_order_and_scale_change_no_gmm_t_statistic():
+    frame, fit = instrumented_gmm()
     scaled = pc.DynamicGMM(
         "y ~ lag(y, 1) | x ~ z", panel(frame.sort_index().assign(x=frame.x * 1e8, z=frame.z * 1e-8)), gmm=OWN_LAGS
     ).fit()
@@ -265,12 +300,14 @@ def factor_frame():
     )
 
 
+@cache
+def dynamic_cce(method):
+    return pc.CommonCorrelatedEffects(FORMULA, panel(factor_frame()), method=method).fit()
+
+
 def test_dynamic_cce_equals_regressions_with_the_means():
     frame = factor_frame()
-    fits = {
-        method: pc.CommonCorrelatedEffects(FORMULA, panel(frame), method=method).fit()
-        for method in ("mean_group", "pooled")
-    }
+    fits = {method: dynamic_cce(method) for method in ("mean_group", "pooled")}
     rows = frame.sort_values("time").assign(lag=lambda own: own.groupby("unit").y.shift()).dropna()
     means = rows.groupby("time")[["y", "lag", "x"]].mean()
     rows = (
@@ -298,8 +335,16 @@ def test_dynamic_cce_equals_regressions_with_the_means():
     params, _, resid = regress(net[["lag", "x"]].to_numpy(), net.y.to_numpy())
     close(fits["pooled"].params, params, 1e-6)
     close(fits["pooled"].resid.loc[net.index], resid, 0, 1e-6)
-    assert fits["pooled"].dependence.stat == pc.cross_dependence(fits["pooled"]).stat
-    assert "biased down" in pickle.loads(pickle.dumps(fits["pooled"].without_data())).summary()
+
+
+def test_cce_reports_the_dependence_left_in_its_residuals():
+    fit = dynamic_cce("pooled")
+    assert fit.dependence.stat == pc.cross_dependence(fit).stat
+
+
+def test_a_pickled_cce_fit_keeps_its_caution_without_its_data():
+    fit = dynamic_cce("pooled")
+    assert "biased down" in pickle.loads(pickle.dumps(fit.without_data())).summary()
 
 
 @pytest.mark.parametrize(("spread", "warns"), [(0, True), (0.45, False)])
@@ -331,21 +376,31 @@ def correcting_frame(spread=0.0, units=10):
     return long_form(y=staggered(y), x=x, w=w)
 
 
-@pytest.mark.parametrize("lags", [(1, 0), (1, 1), (3, 2)])
-def test_error_correction_models(lags):
-    frame = correcting_frame()
-    pooled, mean_group, fixed = (
-        pc.PooledMeanGroup("y ~ x + w", panel(frame), lags=lags, method=method).fit()
-        for method in ("pooled", "mean_group", "fixed_effects")
-    )
+LAG_ORDERS = [(1, 0), (1, 1), (3, 2)]
+
+
+@cache
+def error_correction_fit(lags, method):
+    return pc.PooledMeanGroup("y ~ x + w", panel(correcting_frame()), lags=lags, method=method).fit()
+
+
+@cache
+def error_correction_columns(lags):
+    """For each unit: the change in y, its lagged level, x, w, the short-run terms and a constant."""
     parts = []
-    for _, own in frame.groupby("unit"):
+    for _, own in correcting_frame().groupby("unit"):
         short = [own.y.diff().shift(j) for j in range(1, lags[0])] + [
             own[name].diff().shift(j) for name in "xw" for j in range(lags[1])
         ]
         parts.append(
             pd.concat([own.y.diff(), own.y.shift(), own.x, own.w, *short, own.y * 0 + 1], axis=1).dropna().to_numpy()
         )
+    return parts
+
+
+@pytest.mark.parametrize("lags", LAG_ORDERS)
+def test_pooled_mean_group_is_maximum_likelihood(lags):
+    pooled, parts = error_correction_fit(lags, "pooled"), error_correction_columns(lags)
 
     def given(theta):
         return [
@@ -364,8 +419,17 @@ def test_error_correction_models(lags):
         information += np.linalg.inv(np.linalg.inv(jacobian.T @ jacobian)[:2, :2]) / np.mean(resid**2)
     close(pooled.cov.iloc[:2, :2], np.linalg.inv(information), 1e-5)
 
+
+@pytest.mark.parametrize("lags", LAG_ORDERS)
+def test_mean_group_error_correction_equals_a_regression_for_each_unit(lags):
+    mean_group, parts = error_correction_fit(lags, "mean_group"), error_correction_columns(lags)
     own = np.array([regress(part[:, 1:], part[:, 0])[0] for part in parts])
     close(mean_group.unit_params, np.column_stack([-own[:, 1:3] / own[:, :1], own[:, 0], own[:, 3:]]), 1e-7)
+
+
+@pytest.mark.parametrize("lags", LAG_ORDERS)
+def test_fixed_effects_error_correction_equals_the_within_fit(lags):
+    frame, fixed = correcting_frame(), error_correction_fit(lags, "fixed_effects")
     within = pc.FixedEffects(
         f"diff(y) ~ {' + '.join(['x + w + lag(y, 1)', *fixed.params.index[3:]])}", panel(frame)
     ).fit(cluster="unit")
@@ -377,6 +441,11 @@ def test_error_correction_models(lags):
         1e-7,
     )
     close(fixed.resid, within.resid, 1e-7, 1e-9)
+
+
+@pytest.mark.parametrize("lags", LAG_ORDERS)
+def test_pooled_mean_group_jackknife_draws_equal_refits(lags):
+    frame, pooled = correcting_frame(), error_correction_fit(lags, "pooled")
     close(
         pooled.bootstrap(scheme="jackknife").draws.iloc[0],
         pc.PooledMeanGroup("y ~ x + w", panel(frame[frame.unit > 0]), lags=lags).fit().params,
@@ -384,49 +453,94 @@ def test_error_correction_models(lags):
     )
 
 
+@cache
+def pooled_and_mean_group(spread):
+    data = panel(correcting_frame(spread, 60))
+    return [pc.PooledMeanGroup("y ~ x + w", data, method=method).fit() for method in ("pooled", "mean_group")]
+
+
 def test_hausman_finds_unequal_long_run_slopes():
-    pvalues = []
-    for spread in (0, 0.5):
-        fits = [
-            pc.PooledMeanGroup("y ~ x + w", panel(correcting_frame(spread, 60)), method=method).fit()
-            for method in ("pooled", "mean_group")
-        ]
-        pvalues.append(pc.hausman(*fits).pvalue)
+    pvalues = [pc.hausman(*pooled_and_mean_group(spread)).pvalue for spread in (0, 0.5)]
     assert pvalues[1] < 0.01 < pvalues[0]
-    wide = fits[1]._fit.coefficients.covariance
-    doubtful = pc.hausman(fits[1], type(fits[0])(fits[0]._fit.with_covariance(replace(wide, core=2 * wide.core))))
+
+
+def test_hausman_notes_an_indefinite_difference_of_long_run_covariances():
+    pooled, mean_group = pooled_and_mean_group(0.5)
+    wide = mean_group._fit.coefficients.covariance
+    doubtful = pc.hausman(mean_group, type(pooled)(pooled._fit.with_covariance(replace(wide, core=2 * wide.core))))
     assert "not positive definite" in doubtful.notes[0]
     assert "robust" not in doubtful.notes[0]  # these fits refuse that method
+
+
+def test_hausman_refuses_error_correction_fits_of_different_data():
+    (pooled, _), (_, mean_group) = pooled_and_mean_group(0), pooled_and_mean_group(0.5)
     with pytest.raises(pc.InputError, match="differ in their terms or rows"):
-        pc.hausman(fits[1], pc.PooledMeanGroup("y ~ x + w", panel(correcting_frame(0, 60))).fit())
+        pc.hausman(mean_group, pooled)
+
+
+def test_pooled_mean_group_refuses_lags_in_the_formula():
     with pytest.raises(pc.InputError, match="adds the lags"):
         pc.PooledMeanGroup(FORMULA, panel(correcting_frame()))
 
 
-def test_nickell_bias_and_its_correction():
+@cache
+def bias_corrected():
+    frame = dynamic_frame(400, 11, keep=0.99)
+    return frame, pc.FixedEffects(FORMULA, panel(frame), bias_correction=True).fit()
+
+
+def test_only_a_lagged_outcome_in_a_short_panel_warns_of_nickell_bias():
     frame = dynamic_frame(400, 11, keep=0.99)
     with pytest.warns(pc.PanelcraftWarning, match="Nickell"):
-        plain = pc.FixedEffects(FORMULA, panel(frame)).fit()
+        pc.FixedEffects(FORMULA, panel(frame)).fit()
     assert (
         "Nickell"
         not in pc.FixedEffects("y ~ lag(x, 1)", panel(frame)).fit().summary()
         + pc.FixedEffects(FORMULA, panel(dynamic_frame(5, 40))).fit().summary()
     )
-    fit = pc.FixedEffects(FORMULA, panel(frame), bias_correction=True).fit()
+
+
+def test_the_correction_removes_most_of_the_nickell_bias():
+    frame, fit = bias_corrected()
+    plain = pc.FixedEffects(FORMULA, panel(frame)).fit()
     assert abs(fit.params.iloc[0] - 0.5) < 0.5 * abs(plain.params.iloc[0] - 0.5)
+
+
+def test_the_correction_is_the_split_panel_jackknife():
+    frame, fit = bias_corrected()
     rows = frame.merge(frame.assign(time=frame.time + 1, lag=frame.y)[["unit", "time", "lag"]]).sort_values("time")
     is_late = rows.groupby("unit").cumcount() >= rows.groupby("unit").y.transform("size") // 2
     whole, *halves = (
         pc.FixedEffects("y ~ lag + x | unit", own).fit().params for own in (rows, rows[is_late], rows[~is_late])
     )
     close(fit.params, 2 * whole - sum(halves) / 2)
+
+
+def test_corrected_errors_are_near_those_of_the_jackknife():
+    _, fit = bias_corrected()
     close(fit.std_errors, fit.bootstrap(scheme="jackknife").std_errors, 0.03)
+
+
+def test_corrected_fitted_values_and_residuals_add_up_to_the_outcome():
+    frame, fit = bias_corrected()
     close(fit.fitted + fit.resid, frame.y.loc[fit.resid.index])
+
+
+def test_the_summary_names_the_correction():
+    _, fit = bias_corrected()
     assert "split-panel" in fit.summary()
+
+
+def test_a_corrected_fit_refuses_inference_that_ignores_the_correction():
+    _, fit = bias_corrected()
     with pytest.raises(pc.InputError, match="use cov='cluster'"):
         fit.with_cov("hc1")
     with pytest.raises(pc.InputError, match="would not repeat"):
         fit.wild_bootstrap("x = 1")
+
+
+def test_the_correction_names_a_unit_too_short_to_split():
+    frame, _ = bias_corrected()
     with pytest.raises(pc.InputError, match="7 have fewer"):
         pc.FixedEffects(FORMULA, panel(frame.query("unit != 7 or time < 4")), bias_correction=True).fit()
 

@@ -1,4 +1,5 @@
 import pickle
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -140,12 +141,25 @@ def test_absorbing_equals_dummies(estimator, options, part):
     close(absorbed.rss, explicit.rss)
 
 
+@cache
+def frequency_weighted(estimator):
+    """The fit with frequency weights, and the rows repeated as often."""
+    frame = endogenous_frame()
+    weighted = estimator(f"y ~ x1 | unit | {ONE}", frame, frequency="count").fit("hc1")
+    return weighted, frame.loc[frame.index.repeat(frame["count"])]
+
+
 @pytest.mark.parametrize("estimator", [pc.LIML, pc.GMM])
-def test_frequency_weights_and_units_change_no_diagnostic(frame, estimator):
+def test_frequency_weights_give_the_diagnostics_of_repeated_rows(estimator):
+    weighted, repeated = frequency_weighted(estimator)
     formula, terms = f"y ~ x1 | unit | {ONE}", ["x1", "d1"]
-    weighted = estimator(formula, frame, frequency="count").fit("hc1")
-    repeated = frame.loc[frame.index.repeat(frame["count"])]
     close(diagnostics(weighted, terms), diagnostics(estimator(formula, repeated).fit("hc1"), terms), rtol=1e-8)
+
+
+@pytest.mark.parametrize("estimator", [pc.LIML, pc.GMM])
+def test_scale_changes_no_t_statistic_and_rescales_the_sets(estimator):
+    weighted, repeated = frequency_weighted(estimator)
+    formula = f"y ~ x1 | unit | {ONE}"
     scaled = estimator(formula, repeated.assign(d1=repeated.d1 * 1e8, z1=repeated.z1 * 1e-8)).fit("hc1")
     close(scaled.tstats, weighted.tstats)
     for test in ("anderson_rubin", "conditional_lr"):
@@ -156,23 +170,44 @@ def test_frequency_weights_and_units_change_no_diagnostic(frame, estimator):
         )
 
 
-@pytest.mark.parametrize("options", COVARIANCES, ids=str)
-def test_diagnostics_equal_their_auxiliary_regressions(frame, options):
-    def f_of(outcome, added, more=""):
-        fit = pc.FixedEffects(f"{outcome} ~ x1 + {more}{' + '.join(added)} | unit", panel_of(frame)).fit(**options)
+@pytest.fixture(scope="module", params=COVARIANCES, ids=str)
+def auxiliary(request):
+    """The rows, a 2SLS fit, and the F test of terms added to a regression with the same covariance."""
+    frame, options = endogenous_frame(), request.param
+
+    def f_of(outcome, added, more="", **columns):
+        data = panel_of(frame.assign(**columns))
+        fit = pc.FixedEffects(f"{outcome} ~ x1 + {more}{' + '.join(added)} | unit", data).fit(**options)
         return fit.wald(added)
 
-    fit = pc.TwoSLS(f"y ~ x1 | unit | {TWO}", panel_of(frame)).fit(**options)
+    return frame, pc.TwoSLS(f"y ~ x1 | unit | {TWO}", panel_of(frame)).fit(**options), f_of
+
+
+def test_first_stage_tests_equal_the_first_stage_regressions(auxiliary):
+    frame, fit, f_of = auxiliary
     table, stages = fit.first_stage_tests(), fit.first_stages()
     close(table.loc["d2", ["f", "f_p_value"]], [f_of("d2", Z).stat, f_of("d2", Z).pvalue])
     close(stages["d2"].wald(Z).stat, table.f["d2"])
     close(stages["d2"].predict(frame), stages["d2"].fitted)
     close(table.partial_rsquared["d2"], 1 - stages["d2"].rss / pc.FixedEffects("d2 ~ x1 | unit", frame).fit().rss)
-    frame["left"] = pc.TwoSLS(f"d1 ~ x1 | unit | d2 ~ {' + '.join(Z)}", frame).fit().resid
-    close(table.conditional_f["d1"], f_of("left", Z).stat * 4 / 3)
+
+
+def test_the_conditional_f_equals_its_auxiliary_regression(auxiliary):
+    frame, fit, f_of = auxiliary
+    left = pc.TwoSLS(f"d1 ~ x1 | unit | d2 ~ {' + '.join(Z)}", frame).fit().resid
+    close(fit.first_stage_tests().conditional_f["d1"], f_of("left", Z, left=left).stat * 4 / 3)
+
+
+def test_anderson_rubin_equals_its_auxiliary_regression(auxiliary):
+    _, fit, f_of = auxiliary
     close(fit.anderson_rubin([1, 0.2]).pvalue, f_of("I(y - d1 - 0.2*d2)", Z).pvalue)
-    frame["v1"], frame["v2"] = stages["d1"].resid, stages["d2"].resid
-    close(fit.durbin_wu_hausman().pvalue, f_of("y", ["v1", "v2"], "d1 + d2 + ").pvalue)
+
+
+def test_durbin_wu_hausman_equals_its_auxiliary_regression(auxiliary):
+    _, fit, f_of = auxiliary
+    stages = fit.first_stages()
+    v1, v2 = stages["d1"].resid, stages["d2"].resid
+    close(fit.durbin_wu_hausman().pvalue, f_of("y", ["v1", "v2"], "d1 + d2 + ", v1=v1, v2=v2).pvalue)
 
 
 def test_rank_statistics_equal_their_definitions(frame):
@@ -188,10 +223,18 @@ def test_rank_statistics_equal_their_definitions(frame):
     scores = z @ left[:, 1:] * (v @ scale @ right[-1])[:, None]
     smallest = left[:, 1:].T @ pi @ scale @ right[-1]
     close(fit.with_cov("hc0").kleibergen_paap().stat, smallest @ np.linalg.solve(scores.T @ scores, smallest) / 4)
+
+
+def test_the_effective_f_equals_its_definition(frame):
+    z, y = span(partialled(frame, Z)), partialled(frame, ["d1"])
+    pi, v = z.T @ y, annihilate(z, y)
     close(
         pc.TwoSLS(f"y ~ x1 | {ONE}", frame).fit("hc0").effective_f().stat,
         pi[:, 0] @ pi[:, 0] / np.sum((z * v[:, :1]) ** 2),
     )
+
+
+def test_the_effective_f_of_one_instrument_is_the_robust_f_with_a_noncentral_critical_value(frame):
     single = pc.TwoSLS("y ~ x1 | d1 ~ z1", frame).fit("hc1")
     close(single.effective_f().stat, single.first_stage_tests().f["d1"])
     assert f"{stats.ncx2.ppf(0.95, 1, 10):.2f}" in single.effective_f().p_source
@@ -265,16 +308,33 @@ def test_one_of_several_coefficients_minimises_over_the_rest(frame, cov):
     close(test.stat * test.df[0], 4 * lowest, rtol=1e-7)
     ((low, high),) = test.confidence_set.intervals
     close([fit.anderson_rubin({"d2": end}).pvalue for end in (low, high)], [0.05, 0.05], rtol=1e-6)
+
+
+@pytest.mark.parametrize("cov", ["iid", "hc1"])
+def test_the_conditional_test_refuses_several_endogenous_regressors(frame, cov):
+    fit = pc.TwoSLS(f"y ~ x1 | {TWO}", frame).fit(cov)
     with pytest.raises(pc.InputError, match="for one endogenous"):
         fit.conditional_lr()
 
 
-def test_the_summary_warns_of_weak_instruments_only(frame):
+@cache
+def weak_fit():
+    return pc.TwoSLS(f"y ~ x1 | {ONE}", endogenous_frame(strength=0.05)).fit(cluster="unit")
+
+
+def test_the_summary_warns_of_weak_instruments_only():
     assert "weak" not in pc.TwoSLS(f"y ~ x1 | {ONE}", endogenous_frame(strength=2)).fit().summary()
-    weak = pc.TwoSLS(f"y ~ x1 | {ONE}", endogenous_frame(strength=0.05)).fit(cluster="unit")
+    weak = weak_fit()
     assert "anderson_rubin()" in weak.summary()
+
+
+def test_a_pickled_fit_keeps_its_diagnostics_without_its_data():
+    weak = weak_fit()
     loaded = pickle.loads(pickle.dumps(weak.without_data()))
     assert (loaded.summary(), loaded.conditional_lr().summary()) == (weak.summary(), weak.conditional_lr().summary())
+
+
+def test_the_summary_says_when_clusters_are_too_few_for_a_diagnostic(frame):
     assert (
         "unavailable" in pc.TwoSLS(f"y ~ x1 | {ONE}", frame.assign(pair=frame.unit % 2)).fit(cluster="pair").summary()
     )
@@ -290,10 +350,19 @@ def test_what_is_not_identified_says_why(frame):
         pc.LIML("y ~ x1 | d1 ~ idle", frame).fit()
     with pytest.raises(pc.IdentificationError, match="not positive definite"):
         pc.KClass(f"y ~ x1 | {ONE}", frame, kappa=5).fit()
+
+
+def test_a_regressor_cannot_be_its_own_instrument(frame):
     with pytest.raises(pc.InputError, match="fit 'd1' exactly"):
         pc.TwoSLS("y ~ x1 | d1 ~ d1 + z1", frame).fit()
+
+
+def test_a_formula_without_instruments_is_refused(frame):
     with pytest.raises(pc.InputError, match="needs instruments"):
         pc.TwoSLS("y ~ x1", frame)
+
+
+def test_an_absorbed_instrument_is_named_and_not_counted(frame):
     with pytest.warns(pc.PanelcraftWarning, match="'fixed': absorbed"):
         assert pc.TwoSLS("y ~ x1 | unit | d1 ~ z1 + z2 + fixed", frame).fit().overidentification().df == 1
 

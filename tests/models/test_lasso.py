@@ -1,4 +1,5 @@
 import pickle
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -152,15 +153,33 @@ def test_many_fits_equal_single_ones(penalty):
     assert len(fits.params) == 8
 
 
-def test_the_result():
+@cache
+def fit_with_effects():
     frame, formula = sparse()
     with pytest.warns(pc.PanelcraftWarning, match="'size': absorbed"):
         fit = pc.Lasso(f"{formula} + size + C(w) | unit", frame.assign(size=frame.unit**2), unpenalized="C(w)").fit()
+    return frame, fit
+
+
+def test_post_lasso_equals_fixed_effects_on_the_selected_terms():
+    frame, fit = fit_with_effects()
     refitted = pc.FixedEffects(f"y ~ {' + '.join(fit.selected)} + C(w) | unit", frame).fit(cluster="unit")
     close(fit.post_lasso(cluster="unit").tidy(), refitted.tidy(), 1e-8)
+
+
+def test_a_pickled_fit_predicts_without_its_data():
+    frame, fit = fit_with_effects()
     close(pickle.loads(pickle.dumps(fit.without_data())).predict(frame), frame.y - fit.resid)
-    assert fit.std_errors.isna().all()
+
+
+def test_the_summary_leaves_out_terms_that_were_not_selected():
+    _, fit = fit_with_effects()
     assert "x15" not in fit.summary().split("estimate")[1]
+
+
+def test_inference_is_left_to_post_lasso():
+    _, fit = fit_with_effects()
+    assert fit.std_errors.isna().all()
     for call in (lambda: fit.wald("x1 = 0"), fit.bootstrap, fit.with_cov):
         with pytest.raises(pc.InputError, match="post_lasso"):
             call()

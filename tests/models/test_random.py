@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -6,6 +8,7 @@ import panelcraft as pc
 from support import annihilate, close, dense_fit, dummies, panel_of, same_fit, simulate, span
 
 FORMULA = "y ~ x1 + x2 + fixed"
+DESIGNS = [("entity", 0.6, None), ("entity", 0.8, "w"), ("time", 0.8, None), ("twoway", 1, None)]
 
 
 def design(frame):
@@ -19,35 +22,57 @@ def omega(frame, variances, weights=None):
     return matrix
 
 
-@pytest.mark.parametrize("method", ["swar", "ml"])
-@pytest.mark.parametrize(
-    ("effects", "keep", "weights"),
-    [("entity", 0.6, None), ("entity", 0.8, "w"), ("time", 0.8, None), ("twoway", 1, None)],
-)
-def test_equals_dense_gls(effects, keep, weights, method):
+@cache
+def fitted_with_precision(effects, keep, weights, method):
+    """The rows, their fit, and the inverse of the errors' covariance at the fitted components."""
     frame = simulate(keep=keep)
     frame["y"] += 3 * np.sin(frame.year) + 3 * np.sin(frame.unit)
     fit = pc.RandomEffects(FORMULA, panel_of(frame), effects=effects, method=method, weights=weights).fit()
-    x, variances = design(frame), fit.variance_components
-    inverse = np.linalg.inv(omega(frame, variances, weights))
+    return frame, fit, np.linalg.inv(omega(frame, fit.variance_components, weights))
+
+
+@pytest.mark.parametrize("method", ["swar", "ml"])
+@pytest.mark.parametrize(("effects", "keep", "weights"), DESIGNS)
+def test_equals_dense_gls(effects, keep, weights, method):
+    frame, fit, inverse = fitted_with_precision(effects, keep, weights, method)
+    x = design(frame)
     bread = np.linalg.inv(x.T @ inverse @ x)
     close(fit.params, bread @ x.T @ inverse @ frame.y)
     resid = frame.y - x @ fit.params
     close(fit.resid, resid)
     close(fit.predict(frame), fit.fitted)
     close(fit.cov, bread * (resid @ inverse @ resid) / (len(frame) - 4))
+
+
+@pytest.mark.parametrize("method", ["swar", "ml"])
+@pytest.mark.parametrize(("effects", "keep", "weights"), DESIGNS)
+def test_rho_is_the_effects_share_of_the_variance(effects, keep, weights, method):
+    _, fit, _ = fitted_with_precision(effects, keep, weights, method)
+    variances = fit.variance_components
     close(fit.rho, 1 - variances["idiosyncratic"] / variances.sum())
+
+
+@pytest.mark.parametrize("method", ["swar", "ml"])
+@pytest.mark.parametrize(("effects", "keep", "weights"), DESIGNS)
+def test_effects_are_the_best_linear_predictions(effects, keep, weights, method):
+    frame, fit, inverse = fitted_with_precision(effects, keep, weights, method)
+    variances, resid = fit.variance_components, frame.y - design(frame) @ fit.params
     for name, predicted in fit.effects.items():
         close(predicted, variances["entity" if name == "unit" else "time"] * dummies(frame, name).T @ inverse @ resid)
-    if method == "ml":
 
-        def loglik(logs):
-            return stats.multivariate_normal.logpdf(
-                resid, cov=omega(frame, dict(zip(variances.index, np.exp(logs), strict=True)), weights)
-            )
 
-        close(fit.loglik, loglik(np.log(variances)))
-        close(optimize.approx_fprime(np.log(variances), loglik, 1e-7), np.zeros(len(variances)), atol=1e-4)
+@pytest.mark.parametrize(("effects", "keep", "weights"), DESIGNS)
+def test_ml_components_maximise_the_normal_likelihood(effects, keep, weights):
+    frame, fit, _ = fitted_with_precision(effects, keep, weights, "ml")
+    variances, resid = fit.variance_components, frame.y - design(frame) @ fit.params
+
+    def loglik(logs):
+        return stats.multivariate_normal.logpdf(
+            resid, cov=omega(frame, dict(zip(variances.index, np.exp(logs), strict=True)), weights)
+        )
+
+    close(fit.loglik, loglik(np.log(variances)))
+    close(optimize.approx_fprime(np.log(variances), loglik, 1e-7), np.zeros(len(variances)), atol=1e-4)
 
 
 def test_weighted_swamy_arora_is_the_unbiased_quadratic_form(frame, panel):
@@ -99,8 +124,14 @@ def test_mundlak_slopes_are_the_within_slopes(keep, weights):
     close(fit.without_data().predict(frame.dropna()), fit.fitted)
 
 
-def test_hausman_taylor_equals_dense_2sls_when_unbalanced(frame, panel):
-    fit = pc.HausmanTaylor(FORMULA + " + z", panel, correlated=["x1", "fixed"]).fit()
+@cache
+def hausman_taylor():
+    frame = simulate()
+    return frame, pc.HausmanTaylor(FORMULA + " + z", panel_of(frame), correlated=["x1", "fixed"]).fit()
+
+
+def test_hausman_taylor_reports_how_it_splits_the_regressors():
+    _, fit = hausman_taylor()
     assert fit.split == {
         "varying_exogenous": ["x2", "z"],
         "varying_correlated": ["x1"],
@@ -108,6 +139,10 @@ def test_hausman_taylor_equals_dense_2sls_when_unbalanced(frame, panel):
         "invariant_correlated": ["fixed"],
     }
     assert "Invariant, correlated" in fit.summary()
+
+
+def test_hausman_taylor_equals_dense_2sls_when_unbalanced():
+    frame, fit = hausman_taylor()
 
     def two_stage(y, x, z):
         projected = x - annihilate(z, x)

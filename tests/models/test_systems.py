@@ -1,4 +1,5 @@
 import pickle
+from functools import cache
 
 import numpy as np
 import pytest
@@ -98,14 +99,27 @@ def test_exact_identification_makes_the_reduced_forms_one(frame):
     close(fits[0].reduced_form().pi["p"], pc.PooledOLS("p ~ x1 + x2", frame).fit().params)
 
 
-def test_the_structural_and_reduced_forms_of_kleins_model():
-    fit, data = klein("fiml").fit(), pc.datasets.load("klein").dropna().assign(Intercept=1)
+@cache
+def klein_fiml():
+    return klein("fiml").fit()
+
+
+def test_the_structural_form_gives_the_residuals_and_holds_the_identities():
+    fit, data = klein_fiml(), pc.datasets.load("klein").dropna().assign(Intercept=1)
     errors = data[fit.gamma.index] @ fit.gamma - data[fit.beta.index] @ fit.beta
     close(errors, np.hstack([fit.resid, np.zeros((21, 3))]), atol=1e-10)
+
+
+def test_the_fiml_likelihood_is_the_normal_density_with_its_jacobian():
+    fit = klein_fiml()
     close(
         fit.loglik,
         21 * np.linalg.slogdet(fit.gamma)[1] + stats.multivariate_normal.logpdf(fit.resid, cov=fit.sigma).sum(),
     )
+
+
+def test_the_derived_reduced_form_follows_the_delta_method():
+    fit = klein_fiml()
 
     def pi(params):
         gamma, beta = fit.gamma.astype(complex), fit.beta.astype(complex)
@@ -118,8 +132,16 @@ def test_the_structural_and_reduced_forms_of_kleins_model():
     jacobian = np.array([pi(fit.params + 1e-20j * step).imag * 1e20 for step in np.eye(12)])
     close(reduced.params, pi(fit.params).real)
     close(reduced.std_errors, np.sqrt(np.diag(jacobian.T @ fit.cov.to_numpy() @ jacobian)))
+
+
+def test_a_restriction_that_an_identity_fixes_is_refused():
+    reduced = klein_fiml().reduced_form()
     with pytest.raises(pc.InputError, match="has rank 0"):  # an identity fixes this difference
         reduced.wald("wages:govWage - privWage:govWage = 1")
+
+
+def test_a_pickled_fit_keeps_its_summary_without_its_data():
+    fit = klein_fiml()
     assert pickle.loads(pickle.dumps(fit.without_data())).summary() == fit.summary()
 
 

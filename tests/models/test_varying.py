@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -7,13 +9,17 @@ from support import close, dense_fit, dummies, panel_of, simulate
 FORMULA = "y ~ x1 + x2"
 
 
-@pytest.fixture
-def frame():
+def varying_frame():
     frame = simulate(units=25, periods=14, keep=0.9)
     rng = np.random.default_rng(1)
     for x in (1, frame.x1, frame.x2):
         frame["y"] += x * 2 * (rng.standard_normal(25)[frame.unit] + rng.standard_normal(14)[frame.year - 2000])
     return frame
+
+
+@pytest.fixture
+def frame():
+    return varying_frame()
 
 
 def design(frame):
@@ -49,13 +55,21 @@ def test_swamy_predictions_average_to_the_estimate(panel):
     assert (fit.predicted_unit_params.std() < fit.unit_params.std()).all()
 
 
-@pytest.mark.parametrize("weights", [None, "w"])
-def test_two_way_deviations_equal_the_constrained_regression(frame, panel, weights):
+@cache
+def constrained_regression(weights):
+    """The fit whose deviations sum to zero, and the maps from it to units' coefficients and periods' deviations."""
+    frame = varying_frame()
     contrasts = [np.kron(np.vstack([np.eye(size - 1), -np.ones(size - 1)]), np.eye(3)) for size in (25, 14)]
     x = np.hstack([design(frame), spread_over(frame, "unit") @ contrasts[0], spread_over(frame, "year") @ contrasts[1]])
     dense = dense_fit(frame.y, x, weights=frame.get(weights))
     units = np.hstack([np.tile(np.eye(3), (25, 1)), contrasts[0], np.zeros((75, 39))])
     periods = np.hstack([np.zeros((42, 75)), contrasts[1]])
+    return dense, units, periods
+
+
+@pytest.mark.parametrize("weights", [None, "w"])
+def test_two_way_deviations_equal_the_constrained_regression(frame, panel, weights):
+    dense, units, periods = constrained_regression(weights)
     fit = pc.VaryingCoefficients(FORMULA, panel, by="twoway", weights=weights).fit()
     assert fit.df_resid == dense.df
     close(fit.params, dense.params[:3])
@@ -69,6 +83,10 @@ def test_two_way_deviations_equal_the_constrained_regression(frame, panel, weigh
         close(errors.stack(), np.sqrt(np.diag(rows @ dense.cov @ rows.T)))
     close(fit.predict(frame), frame.y - dense.resid)
 
+
+@pytest.mark.parametrize("weights", [None, "w"])
+def test_hsiao_is_gls_with_the_dispersion_of_the_two_way_deviations(frame, panel, weights):
+    dense, units, periods = constrained_regression(weights)
     hsiao = pc.VaryingCoefficients(FORMULA, panel, method="hsiao", weights=weights).fit()
     variance = np.diag(dense.rss / dense.df / np.asarray(frame.get(weights, np.ones(len(frame)))))
     for key, name, rows, size in (("entity", "unit", units, 25), ("time", "year", periods, 14)):

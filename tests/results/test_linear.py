@@ -37,6 +37,9 @@ def test_recovered_slopes_rebuild_the_fitted_values(frame):
     cells = effects["region^year"].loc[pd.MultiIndex.from_frame(frame[["region", "year"]])].to_numpy()
     own = frame.unit.map(effects["unit"]) + frame.unit.map(effects["unit[z]"]) * frame.z
     close(fit.params["x1"] * frame.x1 + own + cells, fit.fitted, atol=1e-9)
+
+
+def test_slopes_on_a_variable_that_is_constant_within_levels_are_nan(frame):
     assert pc.FixedEffects("y ~ x1 | unit[fixed]", frame).fit().effects["unit[fixed]"].isna().all()
 
 
@@ -62,14 +65,22 @@ def test_prediction_across_disconnected_levels_is_nan(frame):
     assert predicted.isna().tolist() == [False, True, False]
 
 
-def test_prediction_that_needs_a_dropped_regressor_is_nan(frame):
+@pytest.fixture
+def fit_without_fixed(frame):
     with pytest.warns(pc.PanelcraftWarning, match="'fixed': absorbed"):
-        fit = pc.FixedEffects("y ~ x1 + fixed | unit", frame).fit()
+        return pc.FixedEffects("y ~ x1 + fixed | unit", frame).fit()
+
+
+def test_prediction_that_needs_a_dropped_regressor_is_nan(frame, fit_without_fixed):
+    fit = fit_without_fixed
     close(fit.predict(frame), fit.fitted)
     with pytest.warns(pc.PanelcraftWarning, match="does not determine"):
         assert fit.predict(frame.assign(fixed=frame.fixed + 1)).isna().all()
+
+
+def test_a_hypothesis_on_a_dropped_regressor_is_refused(fit_without_fixed):
     with pytest.raises(pc.InputError, match="was dropped"):
-        fit.wald("fixed = 0")
+        fit_without_fixed.wald("fixed = 0")
 
 
 def test_later_edits_do_not_reach_the_result():
