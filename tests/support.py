@@ -102,16 +102,16 @@ def dense_fit(y, x, blocks=(), weights=None):
     return Dense(params, resid / root, bread, scores, leverage, basis.shape[1] + x.shape[1], resid @ resid)
 
 
-def close(actual, expected, rtol=1e-9, atol=1e-12):
+def close(actual, expected, *, rtol=1e-9, atol=1e-12):
     np.testing.assert_allclose(np.asarray(actual, float), np.asarray(expected, float), rtol=rtol, atol=atol)
 
 
-def same_fit(a, b, rtol=1e-9):
-    close(a.params, b.params, rtol)
+def same_fit(a, b, *, rtol=1e-9):
+    close(a.params, b.params, rtol=rtol)
     scale = np.outer(b.std_errors, b.std_errors)
-    close(a.cov / scale, b.cov / scale, rtol)
+    close(a.cov / scale, b.cov / scale, rtol=rtol)
     assert (a.nobs, a.df_resid) == (b.nobs, b.df_resid)
-    close(a.df_inference, b.df_inference, rtol)
+    close(a.df_inference, b.df_inference, rtol=rtol)
 
 
 def polars():

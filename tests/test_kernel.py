@@ -43,8 +43,8 @@ def test_exact_sums_equal_the_dense_ones(algorithm, kernel, rows, dimensions):
         close(
             pc.kernel.density(points, at=at, leave_one_out=leave, **options),
             near.sum(axis=1) / (weights.sum() - (weights if leave else 0)),
-            1e-10,
-            1e-300,
+            rtol=1e-10,
+            atol=1e-300,
         )
         with np.errstate(invalid="ignore"):
             close(
@@ -63,7 +63,12 @@ def test_pruning_keeps_its_bound_everywhere(rtol, dimensions):
     options = {"bandwidth": bandwidth, "weights": weights, "at": at, "rtol": rtol, "algorithm": "tree"}
     errors = np.abs(pc.kernel.density(points, **options) * weights.sum() / near.sum(axis=1) - 1)
     assert 1e-6 * rtol < errors.max() <= rtol
-    close(pc.kernel.regression(points, values[:, 0], **options), near @ values[:, 0] / near.sum(axis=1), 0, rtol * 2)
+    close(
+        pc.kernel.regression(points, values[:, 0], **options),
+        near @ values[:, 0] / near.sum(axis=1),
+        rtol=0,
+        atol=rtol * 2,
+    )
 
 
 @ALGORITHMS
@@ -87,7 +92,7 @@ def test_local_linear_equals_weighted_least_squares(algorithm, kernel, leave):
         leave_one_out=leave,
         algorithm=algorithm,
     )
-    close(found, expected, 0, 1e-6)
+    close(found, expected, rtol=0, atol=1e-6)
 
 
 def test_ties_and_boundaries():
@@ -113,7 +118,7 @@ def test_canonical_factors(kernel):
     u, points = np.linspace(-8, 8, 1_600_001), cloud(50, 1)[0]
     k = PROFILES[kernel](u)
     factor = (integrate.trapezoid(k**2, u) / integrate.trapezoid(u**2 * k, u) ** 2 * 2 * np.sqrt(np.pi)) ** 0.2
-    close(pc.kernel.select_bandwidth(points, kernel=kernel) / pc.kernel.select_bandwidth(points), [factor], 1e-4)
+    close(pc.kernel.select_bandwidth(points, kernel=kernel) / pc.kernel.select_bandwidth(points), [factor], rtol=1e-4)
 
 
 def test_cross_validation_finds_a_minimum():
@@ -160,5 +165,5 @@ def test_one_far_point_does_not_set_the_bandwidth():
     close(
         pc.kernel.select_bandwidth([*points, 30], [*values, 0], rule="cv"),
         pc.kernel.select_bandwidth(points, values, rule="cv"),
-        0.05,
+        rtol=0.05,
     )

@@ -24,7 +24,7 @@ def test_case(case):
         actual = getattr(result, name)
         if isinstance(expected, dict):
             actual, expected = actual[list(expected)], list(expected.values())
-        close(actual, expected, case["rtol"], case.get("atol", 1e-11))
+        close(actual, expected, rtol=case["rtol"], atol=case.get("atol", 1e-11))
 
 
 def test_longley_has_ten_digits():

@@ -142,4 +142,4 @@ def test_a_significance_level_is_not_taken_for_a_coverage(panel):
 @pytest.mark.parametrize("level", [0.5, 0.95, 0.999999])
 def test_critical_values_equal_their_closed_forms(level):
     expected = [1 / np.tan(np.pi * (1 - level) / 2), level * np.sqrt(2 / (1 - level) / (1 + level))]
-    close(critical_value(level, np.array([1.0, 2.0, np.inf])), [*expected, stats.norm.isf((1 - level) / 2)], 1e-13)
+    close(critical_value(level, np.array([1.0, 2.0, np.inf])), [*expected, stats.norm.isf((1 - level) / 2)], rtol=1e-13)

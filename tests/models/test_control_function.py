@@ -30,8 +30,8 @@ def model(frame, **options):
 
 
 def agrees(fit, expected):
-    close(fit.params, expected[0], 1e-8)
-    close(fit.std_errors, expected[1], 1e-7)
+    close(fit.params, expected[0], rtol=1e-8)
+    close(fit.std_errors, expected[1], rtol=1e-7)
 
 
 @pytest.mark.parametrize("endogenous", [1, 2, 3])
@@ -98,7 +98,7 @@ def test_lasso_residuals_without_refit():
     free, pool = oracle.with_constant(own.x), own.filter(regex="^w")
     w, d = oracle.residual(free, pool.to_numpy()), oracle.residual(free, own.d1.to_numpy())
     slopes = pc.lasso_path(w, d, penalties=[0.2]).params.iloc[0, 1:].to_numpy()
-    close(fit.controls.loc[own.index, "d1"], d - w @ slopes, 1e-8, 1e-10)
+    close(fit.controls.loc[own.index, "d1"], d - w @ slopes, rtol=1e-8, atol=1e-10)
     assert list(fit.selected.loc[2, "d1"]) == list(slopes != 0)
     large = model(frame, penalty=0.2, epsilon=0.4).fit().selected.loc[2, "d1"]
     assert list(large) == list(np.abs(slopes * w.std(axis=0)) > 0.4)
@@ -124,8 +124,8 @@ def test_the_pooled_lasso_is_one_problem_and_its_coefficients_are_averaged():
     close(
         fit.controls.loc[frame.sort_values(["unit", "time"]).index, "d1"],
         np.concatenate([v - v.mean() for v in levels]),
-        1e-6,
-        1e-7,
+        rtol=1e-6,
+        atol=1e-7,
     )
 
 
@@ -157,7 +157,7 @@ def test_unit_draws_equal_refits(first_stage):
     units = oracle.units_of(frame, relevant)
     for r in range(4):
         totals = oracle.products([units[j] for j in drawn.resample(r)], first_stage == "pooled").sum(axis=1)
-        close(drawn.draws.iloc[r], oracle.slopes_of(totals, True), 1e-8)
+        close(drawn.draws.iloc[r], oracle.slopes_of(totals, True), rtol=1e-8)
     assert "percentile" in drawn.summary()
     with pytest.raises(pc.InputError, match="studentise"):
         drawn.conf_int(method="t")
@@ -170,7 +170,7 @@ def test_block_draws_equal_refits():
         times = drawn.resample(r).to_numpy()
         calendar = pd.DataFrame({"time": times, "new": np.cumsum(np.where(np.diff(times, prepend=-9) == 1, 1, 2))})
         resample = frame.merge(calendar).assign(time=lambda rows: rows.new)
-        close(drawn.draws.iloc[r], oracle.fit(resample, relevant)[0], 1e-8)
+        close(drawn.draws.iloc[r], oracle.fit(resample, relevant)[0], rtol=1e-8)
 
 
 @cache
@@ -191,7 +191,7 @@ def test_bootstrap_errors_can_be_asked_for_later_and_are_near_the_default():
 def test_clustered_errors_are_the_jackknife_over_clusters():
     frame, relevant, _ = twelve_units()
     draws = np.array([model(frame[frame.region != g], relevant=relevant).fit().params for g in range(6)])
-    close(model(frame, relevant=relevant).fit(cluster="region").std_errors, np.sqrt(5 * draws.var(axis=0)), 1e-7)
+    close(model(frame, relevant=relevant).fit(cluster="region").std_errors, np.sqrt(5 * draws.var(axis=0)), rtol=1e-7)
 
 
 def test_clusters_must_hold_whole_units():
@@ -237,9 +237,9 @@ def test_row_order_labels_scale_and_level_change_nothing():
         y=lambda rows: rows.y + 100 * rows.time.size,
     )
     other = model(changed).fit()
-    close(other.params * [1e8, 1, 1], base.params, 1e-7)
-    close(other.tstats, base.tstats, 1e-6)
-    close(other.density_ratios.loc[frame.index], base.density_ratios, 1e-6)
+    close(other.params * [1e8, 1, 1], base.params, rtol=1e-7)
+    close(other.tstats, base.tstats, rtol=1e-6)
+    close(other.density_ratios.loc[frame.index], base.density_ratios, rtol=1e-6)
 
 
 def test_listed_instruments_equal_those_in_the_formula():
@@ -271,7 +271,7 @@ def test_a_first_stage_equals_the_units_own_regression():
     own = frame.query("unit == 1")
     stage = pc.PooledOLS(f"d2 ~ x + {' + '.join(relevant[1])}", own).fit()
     close(fit.first_stage.loc[(1, "d2"), "f"], stage.wald([f"{name} = 0" for name in relevant[1]]).stat)
-    close(fit.controls.loc[own.index, "d2"], stage.resid, 1e-8, 1e-10)
+    close(fit.controls.loc[own.index, "d2"], stage.resid, rtol=1e-8, atol=1e-10)
 
 
 def test_the_control_functions_explain_most_of_the_residuals():
@@ -332,7 +332,7 @@ def test_problem_units_are_named():
         fit = model(frame, relevant=relevant | {5: []}).fit()
     assert set(fit.dropped.entities) == {3, 4, 6}
     assert fit.dropped.rows == {"unusable unit": 75}
-    close(fit.params, oracle.fit(frame[~frame.unit.isin([3, 4, 6])], relevant | {5: []})[0], 1e-8)
+    close(fit.params, oracle.fit(frame[~frame.unit.isin([3, 4, 6])], relevant | {5: []})[0], rtol=1e-8)
     with pytest.raises(pc.InputError, match="no unit is usable"):
         model(frame.query("time < 9")).fit()
 
@@ -399,7 +399,7 @@ def test_a_trend_needs_the_series_method():
     )
     with pytest.raises(pc.IdentificationError, match="'time'; use method='series'"):
         pc.ControlFunction(text, trending).fit()
-    close(pc.ControlFunction(text, trending, method="series").fit().params["time"], 0.05, 0.1)
+    close(pc.ControlFunction(text, trending, method="series").fit().params["time"], 0.05, rtol=0.1)
 
 
 def test_one_unit_with_many_instruments_is_fitted():

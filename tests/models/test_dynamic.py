@@ -59,15 +59,15 @@ def test_arellano_and_bonds_table_4(employment):
         (b, [0.474, -0.053, -0.513, 0.225, 0.293, 0.610, -0.446], [0.085, 0.027, 0.049, 0.080, 0.039]),
     ]
     for result, params, errors in published:
-        close(result.params.iloc[: len(params)], params, 0, 6e-4)
-        close(result.std_errors.iloc[:5], errors, 0, 6e-4)
+        close(result.params.iloc[: len(params)], params, rtol=0, atol=6e-4)
+        close(result.std_errors.iloc[:5], errors, rtol=0, atol=6e-4)
     close(
         [a1.overidentification("sargan").stat, a2.overidentification().stat, b.overidentification().stat],
         [65.8, 31.4, 30.1],
-        0,
-        0.06,
+        rtol=0,
+        atol=0.06,
     )
-    close(a1.autocorrelation(2).stat, -0.516, 0, 6e-4)
+    close(a1.autocorrelation(2).stat, -0.516, rtol=0, atol=6e-4)
     assert (a1.nobs, a1.n_instruments, a1.overidentification().df) == (611, 41, 25)
 
 
@@ -108,7 +108,7 @@ def test_gmm_equals_plm(employment, formula, options, estimate, error, hansen, a
     close(
         [fit.params["lag(n, 1)"], fit.std_errors["lag(n, 1)"], fit.overidentification().stat],
         [estimate, error, hansen],
-        1e-7,
+        rtol=1e-7,
     )
     assert ar2 is None or fit.autocorrelation(2).stat == pytest.approx(ar2, 1e-7)
 
@@ -181,16 +181,18 @@ def test_gmm_with_gaps_equals_dense_matrices(is_system, transform, cluster):
         projector @ scores.T @ scores @ projector.T,
         derivative(first),
     )
-    close([*one.params, *two.params, two.overidentification().stat], [*first, *second, hansen], 1e-8)
-    close(one.cov, first_cov, 1e-7)
-    close(two.cov, bread + drift @ bread + bread @ drift.T + drift @ first_cov @ drift.T, 1e-5, 1e-9)
+    close([*one.params, *two.params, two.overidentification().stat], [*first, *second, hansen], rtol=1e-8)
+    close(one.cov, first_cov, rtol=1e-7)
+    close(two.cov, bread + drift @ bread + bread @ drift.T + drift @ first_cov @ drift.T, rtol=1e-5, atol=1e-9)
     fixed, projector, own, _ = after(iterated.params.to_numpy())
     spread = np.linalg.solve(np.eye(len(fixed)) - derivative(fixed), projector @ own.T)
-    close(iterated.params, fixed, 1e-7)
-    close(iterated.cov, spread @ spread.T, 1e-5, 1e-9)
+    close(iterated.params, fixed, rtol=1e-7)
+    close(iterated.cov, spread @ spread.T, rtol=1e-5, atol=1e-9)
     if is_system:
         close(
-            two.difference_in_hansen().stat, hansen - gmm_step(products[:, :-7], (scores.T @ scores)[:-7, :-7])[3], 1e-7
+            two.difference_in_hansen().stat,
+            hansen - gmm_step(products[:, :-7], (scores.T @ scores)[:-7, :-7])[3],
+            rtol=1e-7,
         )
 
 
@@ -199,7 +201,7 @@ def test_both_transforms_agree_with_every_lag_in_a_balanced_panel():
         pc.DynamicGMM("y ~ lag(y, 1)", panel(dynamic_frame()), gmm=OWN_LAGS, transform=name).fit()
         for name in ("differences", "orthogonal")
     ]
-    close(fits[0].tidy(), fits[1].tidy(), 1e-8)
+    close(fits[0].tidy(), fits[1].tidy(), rtol=1e-8)
 
 
 @cache
@@ -241,7 +243,11 @@ def test_draws_of_a_pickled_gmm_fit_equal_refits():
     frame, fit = instrumented_gmm()
     drawn = pickle.loads(pickle.dumps(fit)).bootstrap(2, seed=0)
     resample = pd.concat(frame[frame.unit == unit].assign(unit=j) for j, unit in enumerate(drawn.resample(1)))
-    close(drawn.draws.iloc[1], pc.DynamicGMM("y ~ lag(y, 1) | x ~ z", panel(resample), gmm=OWN_LAGS).fit().params, 1e-8)
+    close(
+        drawn.draws.iloc[1],
+        pc.DynamicGMM("y ~ lag(y, 1) | x ~ z", panel(resample), gmm=OWN_LAGS).fit().params,
+        rtol=1e-8,
+    )
 
 
 def test_the_gmm_summary_counts_the_instruments():
@@ -254,14 +260,14 @@ def test_row_order_and_scale_change_no_gmm_t_statistic():
     scaled = pc.DynamicGMM(
         "y ~ lag(y, 1) | x ~ z", panel(frame.sort_index().assign(x=frame.x * 1e8, z=frame.z * 1e-8)), gmm=OWN_LAGS
     ).fit()
-    close(scaled.tstats, fit.tstats, 1e-7)
+    close(scaled.tstats, fit.tstats, rtol=1e-7)
 
 
 def test_long_run_effects_do_not_depend_on_how_the_lags_are_written():
     formulas = ("y ~ lag(y, 1) + lag(y, 2) + x + lag(x, 1)", "diff(y) ~ lag(y, 1) + lag(diff(y), 1) + x + diff(x)")
     first, second = (pc.DynamicGMM(text, panel(dynamic_frame()), gmm=OWN_LAGS).fit().long_run() for text in formulas)
     assert list(second.index) == ["x"]
-    close(second, first, 1e-7)
+    close(second, first, rtol=1e-7)
 
 
 def test_too_many_instruments():
@@ -330,11 +336,11 @@ def test_dynamic_cce_equals_regressions_with_the_means():
     close(
         fits["mean_group"].tidy()[["estimate", "std_error"]].T,
         [own.mean(axis=0), own.std(axis=0, ddof=1) / np.sqrt(12)],
-        1e-6,
+        rtol=1e-6,
     )
     params, _, resid = regress(net[["lag", "x"]].to_numpy(), net.y.to_numpy())
-    close(fits["pooled"].params, params, 1e-6)
-    close(fits["pooled"].resid.loc[net.index], resid, 0, 1e-6)
+    close(fits["pooled"].params, params, rtol=1e-6)
+    close(fits["pooled"].resid.loc[net.index], resid, rtol=0, atol=1e-6)
 
 
 def test_cce_reports_the_dependence_left_in_its_residuals():
@@ -411,20 +417,20 @@ def test_pooled_mean_group_is_maximum_likelihood(lags):
         return sum(len(resid) * (1 + np.log(2 * np.pi * np.mean(resid**2))) for _, _, resid in given(theta)) / 2
 
     best = optimize.minimize(deviance, [0.5, -0.5], method="Nelder-Mead", options={"xatol": 1e-8, "fatol": 1e-11})
-    close(pooled.params, [*best.x, *np.mean([params for params, _, _ in given(best.x)], axis=0)], 0, 1e-6)
+    close(pooled.params, [*best.x, *np.mean([params for params, _, _ in given(best.x)], axis=0)], rtol=0, atol=1e-6)
     close(pooled.loglik, -best.fun)
     information = 0
     for part, (params, _, resid) in zip(parts, given(best.x), strict=True):
         jacobian = np.column_stack([params[0] * part[:, 2:4], part[:, 1] - part[:, 2:4] @ best.x, part[:, 4:]])
         information += np.linalg.inv(np.linalg.inv(jacobian.T @ jacobian)[:2, :2]) / np.mean(resid**2)
-    close(pooled.cov.iloc[:2, :2], np.linalg.inv(information), 1e-5)
+    close(pooled.cov.iloc[:2, :2], np.linalg.inv(information), rtol=1e-5)
 
 
 @pytest.mark.parametrize("lags", LAG_ORDERS)
 def test_mean_group_error_correction_equals_a_regression_for_each_unit(lags):
     mean_group, parts = error_correction_fit(lags, "mean_group"), error_correction_columns(lags)
     own = np.array([regress(part[:, 1:], part[:, 0])[0] for part in parts])
-    close(mean_group.unit_params, np.column_stack([-own[:, 1:3] / own[:, :1], own[:, 0], own[:, 3:]]), 1e-7)
+    close(mean_group.unit_params, np.column_stack([-own[:, 1:3] / own[:, :1], own[:, 0], own[:, 3:]]), rtol=1e-7)
 
 
 @pytest.mark.parametrize("lags", LAG_ORDERS)
@@ -433,14 +439,14 @@ def test_fixed_effects_error_correction_equals_the_within_fit(lags):
     within = pc.FixedEffects(
         f"diff(y) ~ {' + '.join(['x + w + lag(y, 1)', *fixed.params.index[3:]])}", panel(frame)
     ).fit(cluster="unit")
-    close(fixed.params, [*(-within.params[:2] / within.params.iloc[2]), *within.params[2:]], 1e-8)
+    close(fixed.params, [*(-within.params[:2] / within.params.iloc[2]), *within.params[2:]], rtol=1e-8)
     gradient = -np.array([1, 0, fixed.params["x"]]) / within.params.iloc[2]
     close(
         fixed.std_errors["x"] ** 2,
         gradient @ within.cov.iloc[:3, :3] @ gradient * (within.nobs - len(within.params) - 1) / (within.nobs - 1),
-        1e-7,
+        rtol=1e-7,
     )
-    close(fixed.resid, within.resid, 1e-7, 1e-9)
+    close(fixed.resid, within.resid, rtol=1e-7, atol=1e-9)
 
 
 @pytest.mark.parametrize("lags", LAG_ORDERS)
@@ -449,7 +455,7 @@ def test_pooled_mean_group_jackknife_draws_equal_refits(lags):
     close(
         pooled.bootstrap(scheme="jackknife").draws.iloc[0],
         pc.PooledMeanGroup("y ~ x + w", panel(frame[frame.unit > 0]), lags=lags).fit().params,
-        1e-6,
+        rtol=1e-6,
     )
 
 
@@ -518,7 +524,7 @@ def test_the_correction_is_the_split_panel_jackknife():
 
 def test_corrected_errors_are_near_those_of_the_jackknife():
     _, fit = bias_corrected()
-    close(fit.std_errors, fit.bootstrap(scheme="jackknife").std_errors, 0.03)
+    close(fit.std_errors, fit.bootstrap(scheme="jackknife").std_errors, rtol=0.03)
 
 
 def test_corrected_fitted_values_and_residuals_add_up_to_the_outcome():
@@ -564,6 +570,6 @@ def test_pooled_mean_group_on_a_tight_fit():
 
     # To first order, the estimate's error and its standard error are proportional to the noise.
     loose, tight = fitted(3e-3), fitted(3e-5)
-    close([100 * (tight.params.x - 1), 100 * tight.std_errors.x], [loose.params.x - 1, loose.std_errors.x], 1e-3)
+    close([100 * (tight.params.x - 1), 100 * tight.std_errors.x], [loose.params.x - 1, loose.std_errors.x], rtol=1e-3)
     with pytest.raises(pc.InputError, match="lose its accuracy"):
         fitted(1e-8)

@@ -63,7 +63,7 @@ def test_fits_with_effects_meet_the_optimality_conditions(size, penalty):
     ).fit()
     effects = np.hstack([dummies(frame, "unit"), dummies(frame, "year")])
     x, y = annihilate(effects, frame.filter(regex="^x").to_numpy()), annihilate(effects, frame.y.to_numpy())
-    close(fit.resid, y - x @ fit.params, 1e-7, 1e-9)
+    close(fit.resid, y - x @ fit.params, rtol=1e-7, atol=1e-9)
     assert_optimal(
         x, fit.resid, fit.params, fit.penalty * fit.scales.reindex(fit.params.index, fill_value=0).to_numpy()
     )
@@ -74,8 +74,8 @@ def test_fits_with_effects_meet_the_optimality_conditions(size, penalty):
 
 def test_limits_of_the_penalty():
     frame, formula = sparse()
-    close(pc.Lasso(formula, frame, penalty=0).fit().params, pc.PooledOLS(formula, frame).fit().params, 1e-8)
-    close(pc.Lasso(formula, frame, l1_bound=1e6).fit().params, pc.PooledOLS(formula, frame).fit().params, 1e-6)
+    close(pc.Lasso(formula, frame, penalty=0).fit().params, pc.PooledOLS(formula, frame).fit().params, rtol=1e-8)
+    close(pc.Lasso(formula, frame, l1_bound=1e6).fit().params, pc.PooledOLS(formula, frame).fit().params, rtol=1e-6)
     for options in ({"penalty": 100}, {"l1_bound": 0}):
         close(pc.Lasso(formula, frame, **options).fit().params, [frame.y.mean(), *[0] * 15])
     wide, formula = sparse(20, 60)
@@ -89,8 +89,8 @@ def test_a_bound_gives_the_fit_with_that_norm(options, suffix):
     fit = pc.Lasso(formula + suffix, frame, penalty=0.1, **options).fit()
     close(fit.scales, 1 if options else frame.filter(regex="^x").std(ddof=0))
     bounded = pc.Lasso(formula + suffix, frame, l1_bound=(fit.params.abs() * fit.scales).sum(), **options).fit()
-    close(bounded.params, fit.params, 1e-8)
-    close(bounded.penalty, 0.1, 1e-8)
+    close(bounded.params, fit.params, rtol=1e-8)
+    close(bounded.penalty, 0.1, rtol=1e-8)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -99,7 +99,7 @@ def test_ebic_scores_every_support_of_the_exact_path(seed):
     chosen, slopes = oracle.ebic_choice(np.ones((60, 1)), frame.filter(regex="^x").to_numpy(), frame.y.to_numpy())
     fit = pc.Lasso(formula, frame, refit=True).fit()
     assert fit.selected == [f"x{j + 1}" for j in chosen]
-    close(fit.params[fit.selected], slopes, 1e-8)
+    close(fit.params[fit.selected], slopes, rtol=1e-8)
 
 
 def test_cross_validation_leaves_out_blocks_of_periods():
@@ -110,7 +110,7 @@ def test_cross_validation_leaves_out_blocks_of_periods():
         held = frame[frame.year // 2 == fold]
         params = pc.Lasso(formula, frame.drop(held.index), weights="w").path(penalties=grid).params.to_numpy()
         errors += (held.y.to_numpy() - params @ oracle.with_constant(held.filter(regex="^x")).T) ** 2 @ held.w
-    close(fit.criterion["score"], errors / frame.w.sum(), 1e-8)
+    close(fit.criterion["score"], errors / frame.w.sum(), rtol=1e-8)
     assert fit.penalty == grid[errors.argmin()]
     labelled = pc.Lasso(formula, frame.assign(block=frame.year // 2), penalty="cv", folds="block", weights="w").fit()
     close(labelled.params, fit.params)
@@ -119,7 +119,7 @@ def test_cross_validation_leaves_out_blocks_of_periods():
 def test_the_plugin_rule_is_a_fixed_point():
     frame, formula = sparse(400, correlation=0)
     fit, x = pc.Lasso(formula, frame, penalty="plugin").fit(), frame.filter(regex="^x")
-    close(fit.penalty, 1.1 * stats.norm.isf(0.1 / np.log(400) / 30) / 20, 1e-12)
+    close(fit.penalty, 1.1 * stats.norm.isf(0.1 / np.log(400) / 30) / 20, rtol=1e-12)
     close(fit.scales, (x - x.mean()).mul(fit.post_lasso().resid, axis=0).pow(2).mean() ** 0.5)
     assert fit.selected == ["x1", "x2", "x3"]
 
@@ -128,7 +128,7 @@ def test_the_plugin_rule_is_a_fixed_point():
 def test_frequencies_equal_repeated_rows(penalty):
     frame, formula = sparse()
     repeated = pc.Lasso(formula, frame.loc[frame.index.repeat(frame.w)], penalty=penalty).fit()
-    close(pc.Lasso(formula, frame, penalty=penalty, frequency="w").fit().params, repeated.params, 1e-7)
+    close(pc.Lasso(formula, frame, penalty=penalty, frequency="w").fit().params, repeated.params, rtol=1e-7)
 
 
 def test_scale_changes_nothing():
@@ -136,7 +136,7 @@ def test_scale_changes_nothing():
     base, scaled = (
         pc.Lasso(formula, data).fit() for data in (frame, frame.assign(x1=frame.x1 * 1e8, x2=frame.x2 * 1e-8))
     )
-    close(scaled.params[["x1", "x2"]] * [1e8, 1e-8], base.params[["x1", "x2"]], 1e-7)
+    close(scaled.params[["x1", "x2"]] * [1e8, 1e-8], base.params[["x1", "x2"]], rtol=1e-7)
 
 
 @pytest.mark.parametrize("penalty", [0.1, "ebic", "cv", "plugin"])
@@ -147,8 +147,8 @@ def test_many_fits_equal_single_ones(penalty):
     fits = pc.Lasso(formula, panel_of(frame), penalty=penalty).fit_many(["other"], by="unit")
     for (unit, outcome), params in fits.params.iterrows():
         single = pc.Lasso(outcome + formula[1:], panel_of(frame[frame.unit == unit]), penalty=penalty).fit()
-        close(params, single.params, 1e-7, 1e-10)
-        close(fits.penalties[unit, outcome], single.penalty, 1e-7)
+        close(params, single.params, rtol=1e-7, atol=1e-10)
+        close(fits.penalties[unit, outcome], single.penalty, rtol=1e-7)
         assert list(fits.selected.columns[fits.selected.loc[unit, outcome]]) == single.selected
     assert len(fits.params) == 8
 
@@ -164,7 +164,7 @@ def fit_with_effects():
 def test_post_lasso_equals_fixed_effects_on_the_selected_terms():
     frame, fit = fit_with_effects()
     refitted = pc.FixedEffects(f"y ~ {' + '.join(fit.selected)} + C(w) | unit", frame).fit(cluster="unit")
-    close(fit.post_lasso(cluster="unit").tidy(), refitted.tidy(), 1e-8)
+    close(fit.post_lasso(cluster="unit").tidy(), refitted.tidy(), rtol=1e-8)
 
 
 def test_a_pickled_fit_predicts_without_its_data():

@@ -82,7 +82,7 @@ def test_the_anderson_rubin_curve_meets_the_level_at_the_ends_of_the_set():
     fit = pc.TwoSLS("y ~ x1 | unit | d1 ~ z1 + z2", endogenous_frame()).fit(cluster="unit")
     values, pvalues = fit.plot("anderson_rubin", level=0.9).lines[0].get_data()
     (ends,) = fit.anderson_rubin(level=0.9).confidence_set.intervals
-    close(np.interp(ends, values, pvalues), [0.1, 0.1], 1e-7)
+    close(np.interp(ends, values, pvalues), [0.1, 0.1], rtol=1e-7)
 
 
 def test_lasso_path_and_selections(fits):

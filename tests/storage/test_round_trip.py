@@ -68,7 +68,7 @@ def assert_same(found, expected):
         for key in expected:
             assert_same(found[key], expected[key])
     elif isinstance(expected, float | np.ndarray):
-        close(found, expected, 1e-12, 0)
+        close(found, expected, rtol=1e-12, atol=0)
     elif hasattr(expected, "summary") or isinstance(expected, Exception):
         assert str(found) == str(expected)
     else:
