@@ -113,35 +113,75 @@ def test_gmm_equals_plm(employment, formula, options, estimate, error, hansen, a
     assert ar2 is None or fit.autocorrelation(2).stat == pytest.approx(ar2, 1e-7)
 
 
-def dense_moments(frame, is_system, is_orthogonal):
-    """By unit: Z'[X, y] and Z'H Z, for FORMULA with lags 2 and 3 of y. The last 7 columns of a system are its lagged
-    differences.
+def first_differences(times):
+    """The matrix that gives v[t] - v[t-1] where both are observed, and each equation's date t."""
+    identity = np.eye(len(times))
+    rows, dates = [], []
+    for now in range(1, len(times)):
+        if times[now] == times[now - 1] + 1:
+            rows.append(identity[now] - identity[now - 1])
+            dates.append(times[now])
+    return np.reshape(rows, (len(dates), len(times))), dates
+
+
+def orthogonal_deviations(times):
+    """The matrix that gives sqrt(n / (n + 1)) (v[t] - the mean of the n later values), and each equation's date.
+
+    That is t + 1, so that the same lags are valid instruments as for differences.
     """
-    products, weights = [], []
+    identity = np.eye(len(times))
+    rows, dates = [], []
+    for now in range(len(times) - 1):
+        later = identity[now + 1 :]
+        scale = np.sqrt(len(later) / (len(later) + 1))
+        rows.append(scale * (identity[now] - later.mean(axis=0)))
+        dates.append(times[now] + 1)
+    return np.reshape(rows, (len(dates), len(times))), dates
+
+
+def dense_moments(frame, is_system, is_orthogonal):
+    """Each unit's moments and the first step's covariance, for FORMULA with lags 2 and 3 of y as instruments.
+
+    After Arellano and Bond (1991) and Blundell and Bond (1998). A system's last 7 instruments are lagged differences.
+    """
+    # With D_i the transform of unit i's rows and Z_i its instruments:
+    #     moments_i  = Z_i' D_i [X_i, y_i]
+    #     covariance = sum over i of Z_i' H_i Z_i,  where H_i = D_i D_i'
+    periods = 7
+    moments, covariances = [], []
     for _, rows in frame.groupby("unit"):
-        own = rows.set_index("time").reindex(range(7))
-        levels = pd.DataFrame({"one": 1.0, "lag": own.y.shift(), "x": own.x, "y": own.y}).dropna()
-        times, count = levels.index.to_numpy(), len(levels)
-        pairs = [t for t in range(count - 1) if is_orthogonal or times[t + 1] == times[t] + 1]
-        transform, z = np.zeros((len(pairs), count)), np.zeros((len(pairs), 15))
-        for row, t in enumerate(pairs):
-            later = count - 1 - t
-            transform[row, t:] = (
-                np.sqrt(later / (later + 1)) * np.append(1, [-1 / later] * later)
-                if is_orthogonal
-                else np.pad([-1, 1], (0, later - 1))
-            )
-            z[row, 2 * times[t] : 2 * times[t] + 2] = own.y.reindex([times[t] - 1, times[t] - 2]).fillna(0)
-        z[:, -1] = transform @ levels.x
+        series = rows.set_index("time").reindex(range(periods))
+        levels = pd.DataFrame({"constant": 1.0, "lagged_y": series.y.shift(), "x": series.x, "y": series.y}).dropna()
+        if is_orthogonal:
+            transform, dates = orthogonal_deviations(levels.index)
+        else:
+            transform, dates = first_differences(levels.index)
+
+        # E[y[t-2] (D e)[t]] = E[y[t-3] (D e)[t]] = 0: two columns for each date t, with zero for a missing lag.
+        observed_y = series.y.dropna()
+        lagged_levels = np.zeros((len(dates), 2 * periods))
+        for equation, date in enumerate(dates):
+            column = 2 * (date - 1)
+            lagged_levels[equation, column] = observed_y.get(date - 2, 0)
+            lagged_levels[equation, column + 1] = observed_y.get(date - 3, 0)
+        transformed_x = transform @ levels.x.to_numpy()  # x is exogenous, and so its own instrument
+        instruments = np.column_stack([lagged_levels, transformed_x])
+
         if is_system:
-            changes = np.eye(7)[times] * own.y.diff().shift().fillna(0).to_numpy()[times, None]
-            transform, z = (
-                np.vstack([transform, np.eye(count)]),
-                linalg.block_diag(z, np.column_stack([levels[["one", "x"]], changes])),
-            )
-        products.append(z.T @ transform @ levels.to_numpy()[:, 1 - is_system :])
-        weights.append(z.T @ transform @ transform.T @ z)
-    return np.array(products), np.sum(weights, axis=0)
+            # The equations in levels go below, with E[(y[t-1] - y[t-2]) (effect + e[t])] = 0: a column for each date.
+            lagged_change = series.y.diff().shift().fillna(0)
+            lagged_differences = np.zeros((len(levels), periods))
+            for equation, date in enumerate(levels.index):
+                lagged_differences[equation, date] = lagged_change[date]
+            level_instruments = np.column_stack([levels.constant, levels.x, lagged_differences])
+            instruments = linalg.block_diag(instruments, level_instruments)
+            transform = np.vstack([transform, np.eye(len(levels))])
+        else:
+            levels = levels.drop(columns="constant")  # the transform removes it
+
+        moments.append(instruments.T @ transform @ levels.to_numpy())
+        covariances.append(instruments.T @ transform @ transform.T @ instruments)
+    return np.array(moments), np.sum(covariances, axis=0)
 
 
 def gmm_step(products, covariance):
