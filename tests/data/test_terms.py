@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import panelcraft as pc
 from panelcraft.data.formula.parser import parse_terms
-from support import endogenous_frame, panel_of, simulate
+from support import close, endogenous_frame, panel_of, simulate
 
 
 def hinges(x):
@@ -133,3 +133,9 @@ def test_the_callers_own_poly_comes_first():
 def test_refusals(formula, message):
     with pytest.raises(pc.InputError, match=message):
         pc.FixedEffects(formula, panel_of(simulate()), context=CONTEXT).fit()
+
+
+def test_a_function_s_masked_values_are_missing():
+    frame = simulate()
+    fit = pc.PooledOLS("y ~ masked_log(x1)", frame, context={"masked_log": np.ma.log}).fit()
+    close(fit.params, pc.PooledOLS("y ~ log(x1)", frame[frame.x1 > 0]).fit().params)

@@ -280,3 +280,9 @@ def test_choose_model_does_not_recommend_a_fit_without_coefficients(frame):
         choice = pc.choose_model("y ~ fixed", panel_of(frame))
     assert choice.model == "random_effects" and "fixed" in choice.fit.params
     assert any("cannot be tested here" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize("method", ["cd", "corrected_lm"])
+def test_dependence_after_common_effects_says_that_it_is_biased(method):
+    fit = pc.CommonCorrelatedEffects("ls ~ ld", pc.datasets.panel("parity")).fit()
+    assert any(note.startswith("Taking out the period means") for note in pc.cross_dependence(fit, method=method).notes)

@@ -112,9 +112,14 @@ class Rows:
 
     def numbers(self, name: str) -> Floats:
         """A column that a covariance names, such as a coordinate."""
-        if name not in self.number_columns:
-            raise InputError(f"this result does not hold the column {name!r}; give this covariance to fit()")
-        return self.number_columns[name]
+        if name in self.number_columns:
+            return self.number_columns[name]
+        if self.table is None:
+            raise InputError(f"this result does not hold the column {name!r}; fit again with this covariance")
+        values = self.table.numbers(name)[slice(None) if self.selection is None else self.selection]
+        if not np.isfinite(values).all():
+            raise InputError(f"{name!r} is missing in some rows of this fit; fit again with this covariance")
+        return values
 
     def clusters(self, names: Names) -> list[Groups]:
         return [self.groups(term) for term in cluster_terms(names, self.table or list(self.ids))]
@@ -154,6 +159,17 @@ class GroupRows(Rows):
         keys = Keys(own, why_unordered=f"this estimator has one observation per {members.name}")
         weighting = None if weights is None else parent.weighting
         return cls(members.labels, None, keys, weights, weighting, parent=parent, members=members)
+
+    def numbers(self, name: str) -> Floats:
+        values = self.parent.numbers(name)
+        by_member = np.empty(len(self.members))
+        by_member[self.members.codes] = values
+        if (by_member[self.members.codes] != values).any():
+            raise InputError(
+                f"this estimator has one observation per {self.members.name}, and {name!r} varies within some of "
+                "them; use a column that does not"
+            )
+        return by_member
 
     def clusters(self, names: Names) -> list[Groups]:
         clusters = [Groups(g.name, self.members.parents(g), g.labels) for g in self.parent.clusters(names)]

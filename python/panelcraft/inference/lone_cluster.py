@@ -17,12 +17,14 @@ from panelcraft.arrays import Codes, Floats, Integers, Mask
 from panelcraft.data.columns import Columns
 from panelcraft.data.formula.encoding import INTERCEPT
 from panelcraft.data.groups import Groups
+from panelcraft.data.rows import GroupRows
 from panelcraft.errors import listing, warn
-from panelcraft.inference.estimate import Estimate
+from panelcraft.inference.estimate import Contributions, Estimate
 from panelcraft.inference.joint import Joint
 from panelcraft.inference.regression import Regression
 from panelcraft.numerics.absorber import Absorber
-from panelcraft.numerics.transform import Transformed
+from panelcraft.numerics.effects import Effects
+from panelcraft.numerics.transform import Transformed, absorb
 from panelcraft.stepwise import product
 
 SMALLEST_SHARE = 0.3  # of the sum of w a^2. One treated cluster with a share p of the rows has about 1 - p.
@@ -153,6 +155,15 @@ def _equations(estimate: Estimate) -> Iterator[tuple[Transformed, Sequence[int],
     if isinstance(estimate, Regression) and estimate.solution.rss > 0:
         solution = estimate.solution
         yield estimate.data, range(len(solution.params)), product(solution.basis, solution.frame), solution.basis
+    elif isinstance(estimate, Contributions):
+        if estimate.loadings is None or estimate.fitted_within or isinstance(estimate.rows, GroupRows):
+            return  # it averages the entities' own estimates
+        # The residuals are orthogonal to the loadings, as they are to the regressors in least squares.
+        data = absorb(Columns.of(estimate.loadings), Effects(weights=estimate.rows.weights))
+        sizes = np.linalg.norm(data.triangle, axis=0)
+        if sizes.all():
+            directions = np.diag(1 / sizes)
+            yield data, range(len(sizes)), directions, directions @ np.linalg.pinv(data.triangle @ directions)
     elif isinstance(estimate, Joint):
         data, directions = estimate.widest.data, estimate.loadings @ estimate.own.frame
         # A coefficient belongs to the equation whose errors move it most.

@@ -21,7 +21,7 @@ from panelcraft.models.references import with_references
 from panelcraft.numerics.transform import Factor, Transformed
 from panelcraft.resampling.refit import Refitted, copied_sample
 from panelcraft.resampling.resamplers import Refit
-from panelcraft.results.fit import Fit
+from panelcraft.results.fit import NO_WILD_DRAWS, Fit
 from panelcraft.results.result import Result
 
 R = TypeVar("R", bound=Result, covariant=True)
@@ -65,7 +65,7 @@ class Estimator(Model, ABC, Generic[R]):
     """`fit` reads the data and returns a result that takes any of the usual covariances.
 
     A subclass writes `_fit`. Unless that opts into a shortcut, the result keeps a copy of the sample, and its bootstrap
-    calls `_fit` on each resample.
+    calls `_fit` on each resample. A class that overrides another's `_fit` does not inherit its shortcuts.
     """
 
     _result: type[R]
@@ -74,6 +74,11 @@ class Estimator(Model, ABC, Generic[R]):
     _difference: int | None = None
     _has_entity_intercepts = False  # which are not among the absorbed effects
     _reads_whole_entities = False  # so that partitions must not split them
+    _overrides_a_fit: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls._overrides_a_fit = sum("_fit" in vars(base) for base in cls.__mro__ if base is not Estimator) > 1
 
     def fit(
         self,
@@ -104,9 +109,10 @@ class Estimator(Model, ABC, Generic[R]):
         fit = self._fit(sample, method)
         sample.warn_of_repeats()
         cautions = (*sample.cautions, *formula_cautions(sample.design.formula, sample.design.context))
+        data = replace(fit.data, resampler=None, wild=NO_WILD_DRAWS) if self._overrides_a_fit else fit.data
         data = replace(
-            fit.data,
-            resampler=fit.data.resampler or Refit.of(copied_sample(sample), self._refitter(method)),
+            data,
+            resampler=data.resampler or Refit.of(copied_sample(sample), self._refitter(method)),
             first_effect=sample.effects[0].groups if sample.effects else None,
         )
         return self._result(replace(fit, rows=data, notes=(*cautions, *fit.notes)))

@@ -18,6 +18,9 @@ DEPENDENCE_TESTS = {
     "scaled_lm": "Scaled LM test of dependence",
     "corrected_lm": "Bias-corrected scaled LM test of dependence",
 }
+CD_REMARK = (
+    "Taking out the period means biases the CD statistic below zero, so only a large positive value is evidence."
+)
 _NULL = "the errors of different entities are uncorrelated"
 _NO_PAIRS = "no two entities share 2 periods in which their residuals vary, so none can be correlated"
 _TOLERABLE_BIAS = 0.25  # in standard deviations of the statistic

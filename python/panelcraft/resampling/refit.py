@@ -81,7 +81,7 @@ class Refits:
         try:
             with silenced():
                 fit = self._refit(self._resampled(drawn))
-        except PanelcraftError as error:
+        except (PanelcraftError, np.linalg.LinAlgError) as error:
             self.first_failure = self.first_failure or str(error)
             return None
         if fit.names != self._names:

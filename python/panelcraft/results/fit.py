@@ -30,7 +30,7 @@ from panelcraft.results.tests import TestResult, optional_fact
 Part = TypeVar("Part")
 
 OWN_COVARIANCE = Unavailable("this estimator has only its own covariances, which its fit() chooses")
-_NO_WILD_DRAWS = Unavailable("wild draws would not repeat this estimator; use bootstrap() over units")
+NO_WILD_DRAWS = Unavailable("wild draws would not repeat this estimator; use bootstrap() over units")
 
 
 class Predicts(Protocol):
@@ -61,7 +61,7 @@ class RowData:
     response: Response | Unavailable
     estimate: Estimate | Unavailable = OWN_COVARIANCE  # scores and bread, for every sandwich
     resampler: Resampler | None = None  # Estimator.fit puts a refit in place of None
-    wild: WildScores | Unavailable = _NO_WILD_DRAWS
+    wild: WildScores | Unavailable = NO_WILD_DRAWS
     parts: tuple[object, ...] = ()  # the family's own
     first_effect: Groups | None = None  # what is resampled where there are no entities; Estimator.fit sets it
 
@@ -122,7 +122,7 @@ class Fit:
     def with_notes(self, *notes: str) -> "Fit":
         return replace(self, notes=(*self.notes, *notes)) if notes else self
 
-    def with_resampling(self, resampler: Resampler, wild: WildScores | Unavailable = _NO_WILD_DRAWS) -> "Fit":
+    def with_resampling(self, resampler: Resampler, wild: WildScores | Unavailable = NO_WILD_DRAWS) -> "Fit":
         return replace(self, rows=replace(self.data, resampler=resampler, wild=wild))
 
     def with_covariance(self, covariance: Covariance) -> "Fit":
@@ -163,7 +163,7 @@ class Fit:
             return self.kept_advice
         if isinstance(self.rows, Unavailable) or isinstance(self.rows.estimate, Unavailable):
             return []
-        return self.cov.advice(self.rows.estimate)
+        return self.cov.advice(self.rows.estimate, not isinstance(self.rows.wild, Unavailable))
 
     @cached_property
     def slopes_test(self) -> list[Fact]:

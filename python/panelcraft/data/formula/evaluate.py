@@ -183,10 +183,13 @@ class Evaluator:
 
         positional = [argument(child) for child in node.children if child.kind != "keyword"]
         named = {child.value: argument(child.children[0]) for child in node.children if child.kind == "keyword"}
-        result = np.asarray(self._context[node.value](*positional, **named))
+        returned = self._context[node.value](*positional, **named)
+        result = np.asarray(returned)
         has_rows = result.ndim in (1, 2) and len(result) == self.table.rows and 0 not in result.shape[1:]
         if not has_rows or result.dtype.kind not in "fiub":
             raise InputError(f"{node.label} must give one number per row, not {result.dtype} of shape {result.shape}")
+        if isinstance(returned, np.ma.MaskedArray):
+            result = np.where(np.ma.getmaskarray(returned), np.nan, result)
         return result.astype(np.float64, order="F")
 
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -29,6 +29,10 @@ class NeededColumns:
 class CovarianceMethod(ABC):
     """A small frozen object. A new one needs only `kind` and `sandwich`, and `columns` if it reads any."""
 
+    # Where entities have coefficients of their own, their scores sum to zero. A method that sets this either sums no
+    # scores by group, or calls `Estimate.check_sums_by` first. Any other is refused there.
+    checks_its_sums: ClassVar[bool] = False
+
     @property
     @abstractmethod
     def kind(self) -> str:
@@ -44,22 +48,30 @@ class CovarianceMethod(ABC):
 
     @abstractmethod
     def sandwich(self, estimate: Estimate, frame: Floats, names: Sequence[str]) -> Covariance:
-        """In the frame of the estimate's classical covariance."""
+        """`frame` is that of `estimate.influence()`. A covariance in any other frame is converted to it."""
 
     def compute(self, estimate: Estimate, names: Sequence[str] = ()) -> Covariance:
         """`names` are the coefficients', where the covariance is shown to the user, who is then warned about them."""
         if self.needs_memory:
             estimate.rows.require_memory(f"cov={self.kind!r}")
+        if not self.checks_its_sums:
+            for groups in estimate.fitted_within:
+                estimate.check_sums_by(groups)
         classical = estimate.classical()
         covariance = self.sandwich(estimate, classical.frame, names)
+        if not isinstance(covariance, Covariance):
+            raise InputError(f"{type(self).__name__}.sandwich must return a Covariance; make one with Covariance.of")
         core = covariance.core
+        if covariance.frame is not classical.frame:  # the instrument diagnostics read the core
+            change = np.linalg.solve(classical.frame.T, covariance.frame.T)
+            core = change @ core @ change.T
         if not np.abs(core).max(initial=0) > _ROUNDING_VARIANCE * np.abs(classical.core).max(initial=0):
             core = core * 0.0
         variances = (product(classical.core, classical.frame) * classical.frame).sum(axis=0)
         floor = np.maximum(covariance.floor, _ROUNDING_VARIANCE * variances)
-        return replace(covariance, core=core, method=self, floor=floor)
+        return replace(covariance, core=core, frame=classical.frame, method=self, floor=floor)
 
-    def advice(self, estimate: Estimate) -> list[str]:
+    def advice(self, estimate: Estimate, has_wild_draws: bool) -> list[str]:
         """Notes for the summary, where its tests may not hold their level."""
         return []
 

@@ -34,6 +34,8 @@ class Cluster(CovarianceMethod):
     correction: str | None = None
     clip: bool | None = True  # whether to set negative eigenvalues to zero; None leaves the matrix unexamined
 
+    checks_its_sums = True
+
     @property
     def kind(self) -> str:
         return self.correction or "cluster"
@@ -79,9 +81,10 @@ class Cluster(CovarianceMethod):
             n_clusters=len(fewest),
         )
 
-    def advice(self, estimate: Estimate) -> list[str]:
+    def advice(self, estimate: Estimate, has_wild_draws: bool) -> list[str]:
         """If the clusters are few, or so unequal that they count as few."""
         advice = []
+        remedy = "wild_bootstrap()" if has_wild_draws else "bootstrap(scheme='jackknife')"
         for groups in () if self.correction else self.summed_by(estimate.rows):
             totals = groups.totals(estimate.rows.weights)
             if (effective := totals.sum() ** 2 / np.sum(totals**2)) >= FEW_CLUSTERS:
@@ -90,7 +93,7 @@ class Cluster(CovarianceMethod):
             has_corrections = estimate.has_leverage and groups.rows_at_once == groups.rows
             advice.append(
                 f"With {len(groups):,} clusters of {groups.name}{unequal}, these tests may reject too often. "
-                "Use wild_bootstrap()" + (", or cov='cr2' or 'cr3'." if has_corrections else ".")
+                f"Use {remedy}" + (", or cov='cr2' or 'cr3'." if has_corrections else ".")
             )
         return advice
 

@@ -26,6 +26,8 @@ class HAC(CovarianceMethod):
 
     title: ClassVar[str]
 
+    checks_its_sums = True
+
     @property
     def _purpose(self) -> str:
         return f"cov={self.kind!r}"

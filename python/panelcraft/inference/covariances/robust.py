@@ -22,6 +22,7 @@ class HC(CovarianceMethod):
     number: int = 1
 
     needs_memory = False
+    checks_its_sums = True
 
     @property
     def kind(self) -> str:

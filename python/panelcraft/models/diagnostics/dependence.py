@@ -4,11 +4,13 @@ import numpy as np
 
 from panelcraft.errors import check_choice
 from panelcraft.inference.regression import Regression
-from panelcraft.models.dependence import DEPENDENCE_TESTS, pairwise_test, quick_cd
+from panelcraft.models.dependence import CD_REMARK, DEPENDENCE_TESTS, pairwise_test, quick_cd
 from panelcraft.models.diagnostics.inputs import panel_residuals, require_levels
 from panelcraft.models.linear.fit import RegressionFacts
 from panelcraft.results.result import Result, estimate_cautions
 from panelcraft.results.tests import TestResult
+
+_CORRELATED_BY_MEANS = "Taking out the period means correlates the residuals, which makes this test reject too often."
 
 
 def cross_dependence(fit: Result, *, method: str = "cd") -> TestResult:
@@ -42,7 +44,11 @@ def fit_dependence(result: Result, method: str, *, is_asked_for: bool) -> TestRe
         notes.append(
             "Period effects make residuals sum to zero in each period, which biases the CD statistic below zero."
         )
+    if method != "cd":
+        notes.clear()
+    if CD_REMARK in fit.notes:
+        notes.append(CD_REMARK if method == "cd" else _CORRELATED_BY_MEANS)
     scaled = residuals if rows.weights is None else residuals * np.sqrt(rows.weights)
     if not is_asked_for:
         return quick_cd(scaled, keys.entity, time, notes)
-    return pairwise_test(scaled, keys.entity, time, method, notes if method == "cd" else [])
+    return pairwise_test(scaled, keys.entity, time, method, notes)

@@ -60,11 +60,13 @@ def f_test(
 
 def panel_residuals(test: str, result: object) -> tuple[Fit, Floats, Keys]:
     """A result's parts, its residuals, and their keys, with one row per entity and period."""
-    if not isinstance(result, Result) or parts_of(result).design is None:
+    if not isinstance(result, Result):
         raise InputError(
             f"{test} takes a result, as in {test}(FixedEffects(formula, panel).fit()), not {type(result).__name__}"
         )
     fit = parts_of(result)
+    if fit.design is None:
+        raise InputError(f"{test} takes a fit of one equation; fit that equation alone, as with TwoSLS")
     rows = fit.data.rows
     rows.require_memory(test)
     keys = require_keys(rows.keys, test)

@@ -15,7 +15,8 @@ from panelcraft.data.sample import Sample, build_sample
 from panelcraft.errors import InputError, check_choice, check_count, counted, listing, warn
 from panelcraft.inference.estimate import Covariance
 from panelcraft.models.base import Model
-from panelcraft.models.dynamic.result import CD_REMARK, UnitRegressions, UnitRegressionsResult
+from panelcraft.models.dependence import CD_REMARK
+from panelcraft.models.dynamic.result import UnitRegressions, UnitRegressionsResult
 from panelcraft.models.dynamic.stored_lags import stored_lags
 from panelcraft.models.dynamic.units import NO_PREDICTIONS, residual_dependence, unit_rows, usable_units
 from panelcraft.models.references import with_references

@@ -12,6 +12,7 @@ import pandas as pd
 from panelcraft.arrays import Floats
 from panelcraft.errors import InputError, check_choice, check_count
 from panelcraft.inference.distributions import two_sided_pvalues
+from panelcraft.models.dependence import CD_REMARK
 from panelcraft.parts import Unavailable, available
 from panelcraft.report.document import Fact, Grid
 from panelcraft.report.plots.canvas import Plots
@@ -22,9 +23,6 @@ from panelcraft.results.tests import TestResult, optional_fact
 LEVELS_REMARK = (
     "In levels, the ordinary instruments must also be uncorrelated with the entity effects; list any that is not in "
     "gmm=."
-)
-CD_REMARK = (
-    "Taking out the period means biases the CD statistic below zero, so only a large positive value is evidence."
 )
 
 
