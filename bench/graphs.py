@@ -51,6 +51,9 @@ def measure(graph: Graph, exact_rank: Callable[[Graph, pd.DataFrame], int]) -> d
     try:
         fit = pc.FixedEffects(graph.formula, graph.frame, weights=graph.weights).fit()
     except (pc.PanelcraftError, pc.PanelcraftWarning) as error:
+        distinct = graph.frame.drop_duplicates(["worker", "year"])
+        if "absorbed by the effects" in str(error) and exact_rank(graph, distinct) == len(distinct):
+            return {"verdict": "right to drop the regressors, since the effects span every row"}
         return {"verdict": "FAILED", "message": str(error)}
     seconds = time.process_time() - start
     used = graph.frame.loc[fit.resid.index]
@@ -90,7 +93,7 @@ def main() -> None:
     verdicts = Counter(record["verdict"] for record in records)
     for verdict, count in verdicts.most_common():
         print(f"{count:6,} {verdict}")
-    print("largest errors:", pd.DataFrame(records)[["slope_error", "residual_error"]].max().to_dict())
+    print("largest errors:", pd.DataFrame(records, columns=["slope_error", "residual_error"]).max().to_dict())
     sys.exit(any(verdict.isupper() for verdict in verdicts))
 
 

@@ -95,3 +95,25 @@ def test_a_flagged_year_is_not_lost_in_silence(tmp_path, names):
     (path := tmp_path / "wide.csv").write_text(f"id,{names}\na,1,2,3\n")
     with pytest.warns(pc.PanelcraftWarning, match="name it 'y?2003'"):
         pc.read(path, "id", wide="y")
+
+
+def test_a_unit_that_changes_within_a_series_is_named(tmp_path):
+    path = tmp_path / "long.csv"
+    path.write_text("c,year,var,unit,Value\nA,2001,gdp,Millions,220000\nA,2002,gdp,Billions,226\nA,2001,unr,PC,4\n")
+    with pytest.warns(pc.PanelcraftWarning, match="'unit' changes within the series 'gdp'"):
+        pc.read(path, entity="c", time="year", series="var")
+
+
+def test_annual_columns_among_quarterly_ones_are_named(tmp_path):
+    path = tmp_path / "mixed.csv"
+    path.write_text("geo,2002Q2,2002Q1,2002\nAT,4,4.4,19\nBE,6,7.5,28\n")
+    with pytest.warns(pc.PanelcraftWarning, match="several frequencies"):
+        pc.read(path, entity="geo", wide="rate")
+
+
+@pytest.mark.parametrize(("mark", "options"), [("-", {}), ("?", {}), ("none", {"missing": "none"})])
+def test_a_first_row_with_an_unusual_missing_mark_is_not_taken_for_a_header(tmp_path, mark, options):
+    path = tmp_path / "bare.csv"
+    path.write_text(f"AUT,2001,{mark}\nAUT,2002,4\nBEL,2001,5\n")
+    with pytest.raises(pc.InputError, match="looks like data"):
+        pc.read(path, **options)

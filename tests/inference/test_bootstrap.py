@@ -137,7 +137,10 @@ def test_bca_and_percentile_intervals_equal_scipys_on_the_same_draws():
 @pytest.mark.parametrize("estimator", [pc.PooledOLS, pc.RandomEffects])
 def test_failed_draws_are_counted(frame, estimator):
     fit = estimator("y ~ x1 + rare", panel_of(frame.assign(rare=frame.x2 * (frame.unit == 3)))).fit()
-    with pytest.warns(pc.PanelcraftWarning, match=r"\d+ of 40 draws failed.*did not identify|does not identify"):
+    with (
+        pytest.warns(pc.PanelcraftWarning, match="'rare' rests on one cluster"),
+        pytest.warns(pc.PanelcraftWarning, match=r"\d+ of 40 draws failed.*did not identify|does not identify"),
+    ):
         result = fit.bootstrap(40, seed=0)
     missing = [3 not in result.resample(r).tolist() for r in range(40)]
     assert result.draws.rare.isna().tolist() == missing

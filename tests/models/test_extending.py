@@ -71,10 +71,10 @@ def test_one_treated_cluster_is_seen_in_any_estimate():
 
 def test_a_singular_draw_is_counted_as_failed():
     frame = counts()
-    fit = manual().PooledPoisson("events ~ x + rare", frame.assign(rare=1.0 * (frame.unit == 0))).fit()
+    fit = manual().PooledPoisson("events ~ x + rare", frame.assign(rare=1.0 * (frame.unit < 2))).fit()
     with pytest.warns(pc.PanelcraftWarning, match="draws failed"):
-        drawn = fit.bootstrap(40, seed=1)
-    assert drawn.draws.rare.isna().tolist() == [min(drawn.resample(r)) > 0 for r in range(40)]
+        drawn = fit.bootstrap(40, seed=1, cluster="unit")
+    assert drawn.draws.rare.isna().tolist() == [min(drawn.resample(r)) > 1 for r in range(40)]
 
 
 def test_a_covariance_reads_its_columns_on_the_rows_that_have_them():

@@ -9,7 +9,7 @@ from panelcraft.arrays import Codes, Integers
 from panelcraft.data.formula.lags import shifted_columns
 from panelcraft.data.keys import Keys, Timeline
 from panelcraft.data.specification import Specification
-from panelcraft.data.times import days_per_step
+from panelcraft.data.times import OBSERVED, days_per_step
 from panelcraft.errors import counted, warn
 
 _SUBJECT = "lags and differences"
@@ -88,6 +88,11 @@ class Spacing:
         pairs, broken = int(self.arrivals.sum()), int(self.breaks.sum())
         if not broken or (timeline := keys.timeline) is None:
             return None
+        if stray := self._stray_periods(timeline):
+            return (
+                f"step='observed' counts {counted(stray, 'time')} that almost no entity has, so {subject} across such "
+                "a time are lost, or look back too little. Drop or recode the rows that are off the grid."
+            )
         # A shift may fit the data though the step does not, as lag(x, 12) does for yearly rows counted in months.
         harmed = [
             shift for shift, (rows, lost) in sorted(self.reaches.items()) if lost and 2 * lost * pairs >= broken * rows
@@ -111,6 +116,12 @@ class Spacing:
             f"{counted(harmed[0], 'step')} before {lost:,} of the {counted(rows, 'row')} that could have one. "
             + self._way_out(timeline, usual)
         )
+
+    def _stray_periods(self, timeline: Timeline) -> int:
+        """Where times count as periods because they occur, those that ten entities skip for each one that has them."""
+        if timeline.calendar.unit != OBSERVED:
+            return 0
+        return int(np.count_nonzero((self.rows[:-1] > 0) & (10 * self.rows[:-1] <= self.breaks[1:])))
 
     def _common_breaks(self, timeline: Timeline, share: float) -> int:
         """The periods that follow an empty one or at which many series break, if that is no accident."""

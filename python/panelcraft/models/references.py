@@ -79,5 +79,5 @@ def second_baseline_notes(design: Design, dropped: Sequence[int]) -> list[str]:
         return []
     return [
         f"The level named by ref= is not enough of a baseline: {listing(names, 3)} had to be dropped too, and "
-        "other coefficients may be measured against that as well."
+        "other coefficients may be measured against that as well. Name a baseline for each categorical in the term."
     ]

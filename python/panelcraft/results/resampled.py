@@ -14,6 +14,7 @@ from panelcraft.data.rows import Rows
 from panelcraft.data.specification import Names
 from panelcraft.errors import InputError, check_choice, check_count, check_flag, check_level, counted, warn
 from panelcraft.inference.covariances.clustered import cluster_factor, require_several
+from panelcraft.inference.lone_cluster import check_lone_cluster
 from panelcraft.parts import Deferred, Unavailable, available
 from panelcraft.resampling.resamplers import Resampler
 from panelcraft.resampling.run import WILD_WEIGHTS, Run
@@ -48,6 +49,8 @@ def bootstrap(
     else:
         drawn = _resampler(fit).draws(fit.coefficients.names, units, run)
     notes = _failure_notes(np.isnan(drawn.draws.sum(axis=1)), drawn.why_failed)
+    if scheme not in _BY_PERIOD:
+        notes += _lone_cluster_notes(fit, units, cluster)
     return BootstrapResult(
         scheme=scheme,
         _run=run,
@@ -108,6 +111,7 @@ def wild_bootstrap(
     notes = [
         f"{len(clusters):,} clusters of {clusters.name}.",
         *_failure_notes(np.isnan(draws), "its covariance was singular"),
+        *_lone_cluster_notes(fit, clusters, cluster),
     ]
     if weights != "webb" and len(clusters) < _FEW_PATTERNS:
         notes.append(
@@ -163,6 +167,16 @@ def resampled_clusters(fit: Fit, rows: Rows, cluster: Names | None) -> Groups:
         raise InputError("with frequency=, a row is not one observation; name what to resample with cluster=")
     rows.require_memory("resampling single rows (name what to resample with cluster=)")
     return Groups(SINGLE_ROWS, np.arange(len(rows), dtype=np.int32), rows.index.to_flat_index())
+
+
+def _lone_cluster_notes(fit: Fit, units: Groups, cluster: Names | None) -> tuple[str, ...]:
+    """Draws by cluster see no more of one treated cluster's noise than clustered errors do."""
+    if cluster is None and fit.cov.kind == "cluster":
+        return fit.coefficients.covariance.notes
+    estimate = fit.data.estimate
+    if isinstance(estimate, Unavailable) or units.name == SINGLE_ROWS or units.rows != len(estimate.rows):
+        return ()
+    return check_lone_cluster(estimate, units, fit.coefficients.names)()
 
 
 def _resampler(fit: Fit) -> Resampler:

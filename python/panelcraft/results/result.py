@@ -126,7 +126,8 @@ class Result:
 
     def wald(self, hypothesis: str | Sequence[str]) -> TestResult:
         """Test linear restrictions jointly, such as "a = b" or "a + 2*b = 1, c = 0", with this fit's covariance."""
-        return self._fit.wald(self._fit.hypothesis(hypothesis))
+        test = self._fit.wald(self._fit.hypothesis(hypothesis))
+        return replace(test, notes=(*test.notes, *estimate_cautions(self), *self._fit.coefficients.covariance.notes))
 
     def with_cov(
         self,

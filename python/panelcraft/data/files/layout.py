@@ -193,9 +193,12 @@ class TableLayout:
 
     def _continues_below(self, row: FileRow, rows: list[FileRow]) -> bool:
         """Whether it is the first row of an entity, such as `Acme,2001,NA` above `Acme,2002,1.5`."""
-        if row is not rows[0] or row.words & self.numeric or not self.numeric:
+        words = {row.cells[at] for at in row.words & self.numeric} - set(self._options.missing)
+        if row is not rows[0] or any(letter.isalnum() for word in words for letter in word) or not self.numeric:
             return False
-        return row.cells != rows[1].cells and any(rows[1].filled.get(at) == row.cells[at] for at in row.words)
+        return row.cells != rows[1].cells and any(
+            rows[1].filled.get(at) == row.cells[at] for at in row.words - self.numeric
+        )
 
     def _is_complete(self, row: FileRow) -> bool:
         """But for the first column, which may be an index without a name."""

@@ -17,6 +17,7 @@ from panelcraft.data.spelling import folded
 from panelcraft.errors import InputError, counted, listing, suggestion, warn
 
 _VALUE = re.compile(r"(?:obs(?:ervation)?[ _]?|data[ _]?)?values?|wert|valeur|valore?")
+_MEASURE = re.compile(r"(?<![a-z])(?:units?|currency|power ?code|multiplier|scale|einheit|unite|unidad)(?![a-z])")
 _KIND_OF_COLUMN = re.compile(r"[ _.]*\(?(?:codes?|id|name|labels?|description)\)?$")
 
 
@@ -33,6 +34,7 @@ def spread(frame: pd.DataFrame, time: str | None, options: Options) -> tuple[pd.
     _require_one_value_each(frame, [*keys, *series], others, options)
 
     shared = [name for name in others if _is_constant_within(frame[name], rows)]
+    _warn_of_mixed_units(frame[frame[values].notna()], series, [name for name in others if name not in shared])
     kept = [name for name in frame.columns if name in (*keys, *shared)]
     table = frame[kept].take(_first_of(rows)).reset_index(drop=True)
     examples = frame.take(_first_of(columns))
@@ -48,6 +50,17 @@ def spread(frame: pd.DataFrame, time: str | None, options: Options) -> tuple[pd.
     if wording := _wording_column(frame, others, series, columns):
         labels = dict(zip(names, examples[wording], strict=True))
     return pd.concat([table, pd.DataFrame(by_series)], axis=1), labels
+
+
+def _warn_of_mixed_units(frame: pd.DataFrame, series: list[str], left_out: list[str]) -> None:
+    if not (measures := [name for name in left_out if _MEASURE.search(folded(name))]):
+        return
+    counts = frame.groupby(series, observed=True)[measures].nunique()
+    if len(mixed := counts[counts.max(axis=1) > 1]):
+        warn(
+            f"{listing(mixed.columns[mixed.max() > 1])} changes within the series {listing(mixed.index)}, whose values "
+            "may then be in different units; convert them, or list that column in series= (--series) to keep them apart"
+        )
 
 
 def parting_columns(frame: pd.DataFrame, keys: Sequence[str], others: Sequence[str]) -> list[str]:

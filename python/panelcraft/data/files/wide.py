@@ -40,6 +40,7 @@ def reshaped(frame: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, str]:
             f"but the columns are {listing(frame.columns, 12)}"
         )
     _warn_of_flagged_years(names, variables)
+    _warn_of_mixed_frequencies(variables)
     periods = list(dict.fromkeys(period for columns in variables.values() for period in columns))
     periods = sorted(periods) if all(isinstance(period, int) for period in periods) else periods
     time = options.time or ("year" if all(re.fullmatch(_YEAR, str(period)) for period in periods) else "time")
@@ -92,6 +93,20 @@ def _variables(names: Iterable[str], forms: Iterable[str]) -> Variables:
         if (other := variables.setdefault(stub, {}).setdefault(period, name)) != name:
             raise InputError(f"the columns {other!r} and {name!r} are for the same period; rename or remove one")
     return {stub: columns for stub, columns in variables.items() if len(columns) > 1 or not stub}
+
+
+def _warn_of_mixed_frequencies(variables: Variables) -> None:
+    for columns in variables.values():
+        examples = {}
+        for period, name in columns.items():
+            if match := re.fullmatch(rf"{_YEAR}(?:[-_ ]?([qmhs])[0-9]{{1,2}})?", str(period).lower()):
+                examples[match[1]] = name
+        if len(examples) > 1:
+            warn(
+                f"the columns are of several frequencies, as {listing(examples.values())} show, and all become rows of "
+                "one variable; keep the rows of one frequency before fitting"
+            )
+            return
 
 
 def _warn_of_flagged_years(names: Iterable[str], variables: Variables) -> None:

@@ -15,10 +15,11 @@ from panelcraft.models.instruments.moments import gmm_step
 from panelcraft.models.instruments.result import GMMResult, GMMSteps
 from panelcraft.models.instruments.support import require_support
 from panelcraft.models.linear.fit import linear_fit, rebuilding
+from panelcraft.models.linear.split_panel import nickell_notes
 from panelcraft.parts import Deferred
 from panelcraft.resampling.summaries import SummaryModel
 from panelcraft.resampling.wild import WildEfficient
-from panelcraft.results.fit import Fit
+from panelcraft.results.fit import NO_WILD_DRAWS, Fit
 
 MAX_STEPS = 1000
 _MOST_STEPS_ASKED = 10_000
@@ -82,7 +83,9 @@ class GMM(InstrumentalEstimator[GMMResult]):
         title = {None: "Iterated GMM", 2: "Two-step GMM"}.get(self._steps, "GMM")
         fit = linear_fit(title, sample, regression, cov, instruments=equation.instruments)
         stand_in = Deferred.known(SummaryModel(Regression(data, sample.rows, two_stage), equation))
-        return fit.with_parts(equation, GMMSteps(steps, weight)).with_resampling(
+        wild = WildEfficient(regression, fit.coefficients.values, stand_in, is_own_model=False)
+        fit = fit.with_parts(equation, GMMSteps(steps, weight)).with_notes(*nickell_notes(sample, "use DynamicGMM"))
+        return fit.with_resampling(
             rebuilding(fit, self._refitter(cov)),  # each draw has a weight matrix of its own
-            WildEfficient(regression, fit.coefficients.values, stand_in, is_own_model=False),
+            wild if equation.endogenous else NO_WILD_DRAWS,
         )

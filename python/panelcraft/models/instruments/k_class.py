@@ -9,6 +9,7 @@ from panelcraft.models.instruments.base import InstrumentalEstimator
 from panelcraft.models.instruments.kappa import Kappa
 from panelcraft.models.instruments.result import KClassResult, as_k_class
 from panelcraft.models.linear.fit import linear_fit
+from panelcraft.models.linear.split_panel import nickell_notes
 from panelcraft.results.fit import Fit
 
 
@@ -21,7 +22,7 @@ class _KClassEstimator(InstrumentalEstimator[KClassResult]):
         data, equation = self._prepare(sample)
         kappa, regression = self._kappa.solve(equation, data, sample.rows)
         fit = linear_fit(self._kappa.title, sample, regression, cov, instruments=equation.instruments)
-        return as_k_class(fit, equation, self._kappa, kappa)
+        return as_k_class(fit.with_notes(*nickell_notes(sample, "use DynamicGMM")), equation, self._kappa, kappa)
 
 
 class TwoSLS(_KClassEstimator):

@@ -360,10 +360,13 @@ class GMMResult(InstrumentalResult):
 
 def as_k_class(fit: Fit, equation: Equation, rule: Kappa, kappa: float) -> Fit:
     """With its parts, and with the shortcuts of an estimator that depends only on cross-products."""
+    fit = fit.with_parts(equation, KClassRule(kappa, rule))
+    if not equation.endogenous:  # they were dropped, which leaves least squares
+        return as_least_squares(fit, partial(_refit_k_class, rule))
     regression = fit.part(Regression)
     in_each_draw = {"liml": "liml", "fuller": "liml", "nagar": "nagar"}.get(str(rule.rule), "given")
     model = SummaryModel(regression, equation, in_each_draw, kappa, rule.alpha if rule.rule == "fuller" else 0.0)
-    return fit.with_parts(equation, KClassRule(kappa, rule)).with_resampling(
+    return fit.with_resampling(
         BySummaries(model, rebuilding(fit, partial(_refit_k_class, rule))),
         WildEfficient(regression, fit.coefficients.values, Deferred.known(model), is_own_model=True),
     )

@@ -112,7 +112,4 @@ class FixedEffects(Estimator[LinearResult]):
             fit = linear_fit("Fixed effects, split-panel corrected", sample, corrected, cov)
             return fit.with_resampling(rebuilding(fit, self._refitter(IID())), NO_WILD_CORRECTION)
         fit = linear_fit("Fixed effects", sample, regress(sample), cov)
-        notes = nickell_notes(sample)
-        for note in notes:
-            warn(note)
-        return as_least_squares(fit.with_notes(*notes), self._refitter(IID()))
+        return as_least_squares(fit.with_notes(*nickell_notes(sample)), self._refitter(IID()))

@@ -11,7 +11,7 @@ from panelcraft.data.formula.lags import lags_outcome
 from panelcraft.data.groups import Groups
 from panelcraft.data.panel import require_keys
 from panelcraft.data.sample import Sample
-from panelcraft.errors import IdentificationError, InputError, listing
+from panelcraft.errors import IdentificationError, InputError, listing, warn
 from panelcraft.inference.estimate import Estimate
 from panelcraft.inference.regression import Regression
 from panelcraft.parts import Unavailable
@@ -21,9 +21,10 @@ _SHORT = 30  # periods
 NO_WILD_CORRECTION = Unavailable("wild draws would not repeat this fit's correction; use bootstrap() over units")
 
 
-def nickell_notes(sample: Sample) -> list[str]:
+def nickell_notes(sample: Sample, way_out: str = "use DynamicGMM, or bias_correction=True") -> list[str]:
+    """With a warning."""
     design, keys = sample.design, sample.rows.source_keys
-    lagged = [design.names[j] for j in design.regressors if lags_outcome(design.recipes[j], design.formula.outcome)]
+    lagged = [design.names[j] for j in design.exogenous if lags_outcome(design.recipes[j], design.formula.outcome)]
     if not lagged or keys is None:
         return []
     entity = sample.rows.entity("a lag")
@@ -33,9 +34,12 @@ def nickell_notes(sample: Sample) -> list[str]:
     )
     note = (
         f"With {periods:.3g} periods per entity, fixed effects bias the coefficient of {listing(lagged)} down by "
-        "about (1 + rho) / T (Nickell bias); use DynamicGMM, or bias_correction=True."
+        f"about (1 + rho) / T (Nickell bias); {way_out}."
     )
-    return [note] if periods < _SHORT else []
+    if periods >= _SHORT:
+        return []
+    warn(note)
+    return [note]
 
 
 @dataclass(frozen=True, eq=False)
