@@ -60,3 +60,12 @@ def test_a_fit_whose_endogenous_term_was_absorbed_resamples_as_least_squares(est
     plain = pc.FixedEffects("y ~ x | unit", frame).fit()
     close(fit.bootstrap(19, seed=1).draws, plain.bootstrap(19, seed=1).draws)
     assert fit.wild_bootstrap("x", 99, seed=1).pvalue == plain.wild_bootstrap("x", 99, seed=1).pvalue
+
+
+def test_a_stored_lag_is_found_among_shuffled_rows_with_gaps_and_missing_ids():
+    frame = noise()
+    frame["stored"] = frame.groupby("unit").y.shift()
+    frame = frame.sample(frac=0.9, random_state=0)
+    frame["unit"] = frame.unit.where(frame.w < 2)
+    with pytest.warns(pc.PanelcraftWarning, match="stored"):
+        pc.DynamicGMM("y ~ stored + x", pc.Panel(frame, "unit", "year"), gmm={"y": (2, 3)}, collapse=True).fit()

@@ -10,6 +10,7 @@ from panelcraft.data.formula.evaluate import Evaluator
 from panelcraft.data.formula.lags import shifted, source_dates
 from panelcraft.data.formula.tree import Node
 from panelcraft.data.groups import Groups
+from panelcraft.data.keys import Keys
 from panelcraft.data.panel import require_keys
 from panelcraft.data.specification import Specification
 
@@ -32,11 +33,7 @@ def stored_lags(specification: Specification, terms: Iterable[Node], variables: 
     names = dict.fromkeys(name for term in terms for name in source_dates(term))
     columns = {name: evaluator.value(Node.column(name)) for name in names}
     count = specification.table.rows
-    earlier: list[Codes] = [
-        np.arange(count, dtype=np.int32),
-        *(keys.lagged_rows(lag, "lags") for lag in range(1, _DEEPEST_LAG + 1)),
-    ]
-    screened = np.random.default_rng(0).integers(count, size=_SCREENED_ROWS)
+    screened = _screened_rows(keys)
     found: dict[str, StoredLag] = {}
     for variable in variables:
         if isinstance(present := evaluator.value(variable), Groups):
@@ -45,14 +42,31 @@ def stored_lags(specification: Specification, terms: Iterable[Node], variables: 
         for name, column in columns.items():
             if name in found or name in sources or isinstance(column, Groups):
                 continue
-            for lag, rows in enumerate(earlier):
+            for lag, rows in enumerate(screened):
                 # A few rows rule out nearly every pair, so most columns are never read whole.
-                if not _is_monotone(*_observed(values[rows[screened]], column[screened])):
+                if not _is_monotone(*_observed(values[rows], column[screened[0]])):
                     continue
-                if match := _match(shifted("lag", variable, lag), *_observed(values[rows], column)):
+                earlier = keys.lagged_rows(lag, "lags") if lag else np.arange(count)
+                if match := _match(shifted("lag", variable, lag), *_observed(values[earlier], column)):
                     found[name] = match
                     break
     return found
+
+
+def _screened_rows(keys: Keys) -> list[Codes]:
+    """Some rows, and for each lag the rows that many periods before them: -1 where there is none, or a gap between."""
+    if (known := keys.identified_rows) is not None:
+        return [np.append(known, -1)[rows] for rows in _screened_rows(keys.take(known))]
+    places = np.random.default_rng(0).integers(len(keys.order), size=_SCREENED_ROWS)
+    calendar = keys.require_calendar("lags").positions
+    entities, times = keys.entity.codes, keys.require_time("lags").codes
+    present = keys.order[places]
+    screened = []
+    for lag in range(_DEEPEST_LAG + 1):
+        rows = keys.order[np.maximum(places - lag, 0)]
+        is_lag = (entities[rows] == entities[present]) & (calendar[times[present]] - calendar[times[rows]] == lag)
+        screened.append(np.where(is_lag, rows, -1))
+    return screened
 
 
 def written_out(node: Node, stored: Mapping[str, StoredLag]) -> Node:

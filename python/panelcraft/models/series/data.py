@@ -19,7 +19,14 @@ from panelcraft.data.sample import Sample, build_sample
 from panelcraft.data.spacing import step_doubt
 from panelcraft.data.specification import Names, Specification, name_list
 from panelcraft.errors import InputError, counted, listing, warn
-from panelcraft.models.series.rounding import MARGIN, RowErrors, distances_from_lines, follow_recurrences, unit_rounding
+from panelcraft.models.series.rounding import (
+    MARGIN,
+    RowErrors,
+    all_have_early_shocks,
+    distances_from_lines,
+    follow_recurrences,
+    unit_rounding,
+)
 
 _FEWEST_PERIODS = 4
 _FEWEST_SPARE = 3  # degrees of freedom; with fewer, a close fit can be chance
@@ -116,8 +123,11 @@ class SeriesData:
         starts = self.starts
         for name, column, rounding in zip(self.names, self.values.T, self.rounding.T, strict=True):
             subject = f"{name!r}{context}"
-            from_mean, from_line = distances_from_lines(column, starts)
             limits = MARGIN * rounding
+            sizes = np.maximum.reduceat(np.abs(column), starts[:-1])
+            if all_have_early_shocks(column, starts, np.maximum(limits, _DOUBTFUL * sizes)):
+                continue
+            from_mean, from_line = distances_from_lines(column, starts)
             self._refuse_variable(from_mean == 0, f"{subject} is constant in")
             self._refuse_variable(from_mean <= limits, f"{subject} is constant, but for rounding, in")
             self.refuse(
@@ -129,7 +139,6 @@ class SeriesData:
                 follow_recurrences(column, starts, rounding),
                 f"{subject} follows exactly from its own past, with no residual variance but rounding, in",
             )
-            sizes = np.maximum.reduceat(np.abs(column), starts[:-1])
             if (is_faint := from_line <= _DOUBTFUL * sizes).any():
                 doubts.append(
                     f"{subject} leaves a straight line only after its tenth significant digit in "

@@ -17,6 +17,7 @@ _PROBED = 200  # values of a column that are read as text
 _FEW_VALUES = 5
 _MANY_PERIODS = 12
 _LAGS = 2
+_EARLY_PERIODS = 16
 
 
 class RowErrors:
@@ -131,6 +132,21 @@ def distances_from_lines(values: Floats, starts: Integers) -> tuple[Floats, Floa
     slopes = np.add.reduceat(centred * time, heads) / (lengths * (lengths**2 - 1.0) / 12)
     left = centred - time * np.repeat(slopes, lengths)
     return np.maximum.reduceat(np.abs(centred), heads), np.maximum.reduceat(np.abs(left), heads)
+
+
+def all_have_early_shocks(values: Floats, starts: Integers, limits: Floats) -> bool:
+    """Whether each unit's first periods already show it to be beyond its limit from any line or recurrence.
+
+    A rule that held to within the limit would leave n periods a sum of squares of at most n limit^2.
+    """
+    if np.diff(starts).min() < 2 * _EARLY_PERIODS:
+        return False
+    early = values[starts[:-1, None] + np.arange(_EARLY_PERIODS)]
+    count = len(early)
+    own_starts = _EARLY_PERIODS * np.arange(count + 1)
+    panel = _core.SeriesPanel((early - early[:, :1]).reshape(-1, 1), own_starts.tolist(), [0] * count)
+    residuals = _core.adf_residuals(panel, 2, [_LAGS] * count).reshape(count, -1)
+    return bool((np.nansum(residuals**2, axis=1) > _EARLY_PERIODS * limits**2).all())
 
 
 def follow_recurrences(values: Floats, starts: Integers, rounding: Floats) -> Mask:
