@@ -34,6 +34,12 @@ class Absorber {
   // tolerance.
   Absorbed solve(const Columns& x, const SolveOptions& options = {}, const RowMatrix* start = nullptr);
 
+  Absorbed solve(const Columns& x, int max_iterations) {
+    SolveOptions options;
+    options.max_iterations = max_iterations;
+    return solve(x, options);
+  }
+
   // Found once, unless it was an upper bound and a factor has been made since.
   EffectsRank rank();
 
