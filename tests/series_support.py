@@ -66,3 +66,10 @@ def closed_test(pvalues):
     subsets = [list(subset) for size in units for subset in itertools.combinations(units, size + 1)]
     simes = [np.min(np.sort(pvalues[own]) * len(own) / np.arange(1, len(own) + 1)) for own in subsets]
     return [max(p for p, own in zip(simes, subsets, strict=True) if unit in own) for unit in units]
+
+
+def dynamic_frame(units=120, periods=7, seed=0, keep=1.0):
+    rng = np.random.default_rng(seed)
+    effect, (x, z, errors) = rng.standard_normal(units), rng.standard_normal((3, periods + 30, units))
+    y = autoregression(x + z + effect + errors, 0.5)
+    return long_form(y=y[30:], x=(x + z + effect / 2)[30:], z=z[30:]).sample(frac=keep, random_state=0)
