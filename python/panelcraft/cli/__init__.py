@@ -10,8 +10,7 @@ from typing import Any, NoReturn
 
 from panelcraft.cli import explore, fit, series, system
 from panelcraft.cli.common import rendered
-from panelcraft.errors import InputError, PanelcraftError, PanelcraftWarning
-from panelcraft.report.document import printable
+from panelcraft.errors import InputError, PanelcraftError, PanelcraftWarning, printable
 from panelcraft.runtime import __version__
 
 _MISTAKE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from panelcraft.data.formula.encoding import INTERCEPT, Levels, Recipe, recipes_for
 from panelcraft.data.formula.evaluate import Context, check_names
 from panelcraft.data.formula.names import term_key
-from panelcraft.data.formula.tree import Formula, Node
+from panelcraft.data.formula.tree import Formula, Node, term_label
 from panelcraft.data.keys import Timeline
 from panelcraft.data.specification import Specification
 from panelcraft.errors import InputError
@@ -99,7 +99,7 @@ def _require_one_role(formula: Formula, levels: Levels, endogenous: Sequence[Rec
     exogenous = set(map(term_key, formula.regressors))
     coded = {recipe.term for recipe in endogenous}
     for term in formula.endogenous:
-        label = ":".join(factor.label for factor in term)
+        label = term_label(term)
         if term_key(term) in exogenous:
             raise InputError(
                 f"{label!r} is among both the exogenous and the endogenous terms; list it only before the second '~'. "

@@ -11,8 +11,7 @@ from panelcraft.data.groups import Groups
 from panelcraft.data.keys import Keys
 from panelcraft.data.partitions import partitioned_table
 from panelcraft.data.table import Table
-from panelcraft.errors import InputError, check_choice, counted
-from panelcraft.report.document import printable
+from panelcraft.errors import InputError, check_choice, counted, printable
 from panelcraft.report.plots.rows import coverage
 
 

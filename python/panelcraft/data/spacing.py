@@ -10,7 +10,7 @@ from panelcraft.data.formula.lags import shifted_columns
 from panelcraft.data.keys import Keys, Timeline
 from panelcraft.data.specification import Specification
 from panelcraft.data.times import OBSERVED, days_per_step
-from panelcraft.errors import counted, warn
+from panelcraft.errors import counted
 
 _SUBJECT = "lags and differences"
 _PERIODS = (  # in days, by name, and as a step
@@ -83,15 +83,15 @@ class Spacing:
             reaches=reaches,
         )
 
-    def doubt(self, keys: Keys, subject: str = _SUBJECT, is_tolerant: bool = False) -> str | None:
-        """Why the step seems wrong and what to do, if `subject` loses more rows than scattered gaps would cost."""
+    def doubt(self, keys: Keys) -> str | None:
+        """Why the step seems wrong and what to do, if lags lose more rows than scattered gaps would cost."""
         pairs, broken = int(self.arrivals.sum()), int(self.breaks.sum())
         if not broken or (timeline := keys.timeline) is None:
             return None
         if stray := self._stray_periods(timeline):
             return (
-                f"step='observed' counts {counted(stray, 'time')} that almost no entity has, so {subject} across such "
-                "a time are lost, or look back too little. Drop or recode the rows that are off the grid."
+                f"step='observed' counts {counted(stray, 'time')} that almost no entity has, so lags and differences "
+                "across such a time are lost, or look back too little. Drop or recode the rows that are off the grid."
             )
         # A shift may fit the data though the step does not, as lag(x, 12) does for yearly rows counted in months.
         harmed = [
@@ -104,7 +104,7 @@ class Spacing:
         usual = int(distances[np.searchsorted(np.cumsum(counts), pairs / 2)])
         if usual > 1 and (4 * counts[0] < pairs or counts.max() > 1.5 * counts[0]):
             cause = f"an entity's rows are usually {usual:,} steps apart"
-        elif common := self._common_breaks(timeline, _TOLERATED if is_tolerant or keys.is_step_given else _NOTICED):
+        elif common := self._common_breaks(timeline, _TOLERATED if keys.is_step_given else _NOTICED):
             cause = f"the entities' series break at the same {common:,} places, as at weekends, holidays or year ends"
         elif 10 * self.slower >= self.entities:
             cause = f"the rows of {counted(self.slower, 'entity', 'entities')} come at a lower frequency"
@@ -112,7 +112,7 @@ class Spacing:
             return None
         rows, lost = self.reaches[harmed[0]]
         return (
-            f"The step is {timeline.calendar.step}, but {cause}, so {subject} find no row "
+            f"The step is {timeline.calendar.step}, but {cause}, so lags and differences find no row "
             f"{counted(harmed[0], 'step')} before {lost:,} of the {counted(rows, 'row')} that could have one. "
             + self._way_out(timeline, usual)
         )
@@ -176,17 +176,11 @@ def filled_rows(specification: Specification) -> Codes | None:
     return None if is_blank is None else np.flatnonzero(~is_blank).astype(np.int32)
 
 
-def step_doubt(
-    keys: Keys | None,
-    shifts: Iterable[int] = (1,),
-    subject: str = _SUBJECT,
-    is_tolerant: bool = False,
-    rows: Codes | None = None,
-) -> str | None:
-    """The caution for a method that looks so many steps back, if one is due. `subject` is a plural noun.
+def step_doubt(keys: Keys | None, shifts: Iterable[int] = (1,), rows: Codes | None = None) -> str | None:
+    """The caution for a method that looks so many steps back, if one is due.
 
-    `is_tolerant` passes over holidays, as a step that the user gave does too. Keys that have no time order, or
-    repeated pairs, are left for the method itself to refuse. Any row but `rows` counts as absent.
+    A step that the user gave passes over holidays. Keys that have no time order, or repeated pairs, are left for the
+    method itself to refuse. Any row but `rows` counts as absent.
     """
     shifts = {abs(shift) for shift in shifts} - {0}
     if not shifts or keys is None or (timeline := keys.timeline) is None:
@@ -197,14 +191,4 @@ def step_doubt(
     is_full = complete.entity.rows == len(complete.entity) * (int(np.ptp(occupied)) + 1)
     if is_full or keys.repeats:
         return None
-    return Spacing.of(complete, shifts, occupied).doubt(keys, subject, is_tolerant)
-
-
-def step_cautions(
-    keys: Keys | None, shifts: Iterable[int] = (1,), subject: str = _SUBJECT, is_tolerant: bool = False
-) -> tuple[str, ...]:
-    """As `step_doubt`, but warned, and ready for a result's notes."""
-    if (doubt := step_doubt(keys, shifts, subject, is_tolerant)) is None:
-        return ()
-    warn(doubt)
-    return (doubt,)
+    return Spacing.of(complete, shifts, occupied).doubt(keys)

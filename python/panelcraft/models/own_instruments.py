@@ -3,8 +3,8 @@
 from collections.abc import Collection, Sequence
 
 from panelcraft.data.formula.evaluate import PANEL_OPERATORS, Context
-from panelcraft.data.formula.lags import source_dates
-from panelcraft.data.formula.tree import Formula, Node, Term
+from panelcraft.data.formula.lags import latest_dates
+from panelcraft.data.formula.tree import Formula, Node, Term, term_label
 from panelcraft.errors import listing, warn
 
 
@@ -35,16 +35,16 @@ def own_instrument_cautions(
         sources = set(_latest_dates(term, context).items())
         sources = sources - declared or sources
         built = [other for other, own in dates.items() if _reads_all(own, sources)]
-        if names := [_label(other) for other in built if other in exogenous]:
+        if names := [term_label(other) for other in built if other in exogenous]:
             cautions.append(
-                f"A term that is built from the endogenous {_label(term)!r} is taken as exogenous, so it instruments "
-                f"itself and can bias every estimate: {listing(names, 10)}. List it as endogenous, with an instrument "
-                "of its own, such as z:x for d:x."
+                f"A term that is built from the endogenous {term_label(term)!r} is taken as exogenous, so it "
+                f"instruments itself and can bias every estimate: {listing(names, 10)}. List it as endogenous, with an "
+                "instrument of its own, such as z:x for d:x."
             )
-        if names := [_label(other) for other in built if other not in exogenous]:
+        if names := [term_label(other) for other in built if other not in exogenous]:
             cautions.append(
-                f"An instrument that is built from the endogenous {_label(term)!r} is seldom valid, and can bias every "
-                f"estimate: {listing(names, 10)}. Build it from exogenous variables or from lags."
+                f"An instrument that is built from the endogenous {term_label(term)!r} is seldom valid, and can bias "
+                f"every estimate: {listing(names, 10)}. Build it from exogenous variables or from lags."
             )
         for other in built:
             del dates[other]  # so that it is named once
@@ -54,15 +54,8 @@ def own_instrument_cautions(
 
 
 def _latest_dates(term: Term, context: Context) -> dict[str, int]:
-    """For each column that a term reads, the fewest periods back that it does."""
-    latest: dict[str, int] = {}
-    for factor in term:
-        if _calls(factor, context.keys() & PANEL_OPERATORS):
-            continue  # the caller's own lag, whose dates are not known
-        for name, dates in source_dates(factor).items():
-            back = min(dates)
-            latest[name] = min(back, latest.get(name, back))
-    return latest
+    """Without the factors that hold the caller's own lag, whose dates are not known."""
+    return latest_dates(factor for factor in term if not _calls(factor, context.keys() & PANEL_OPERATORS))
 
 
 def _reads_all(dates: dict[str, int], sources: set[tuple[str, int]]) -> bool:
@@ -71,7 +64,3 @@ def _reads_all(dates: dict[str, int], sources: set[tuple[str, int]]) -> bool:
 
 def _calls(factor: Node, functions: Collection[str]) -> bool:
     return any(node.kind == "call" and node.value in functions for node in factor.walk())
-
-
-def _label(term: Term) -> str:
-    return ":".join(factor.label for factor in term)

@@ -73,7 +73,7 @@ def idle_reference_cautions(design: Design, columns: Sequence[int], redundant: s
 
 
 def second_baseline_notes(design: Design, dropped: Sequence[int]) -> list[str]:
-    """For columns that were dropped as collinear, with a warning."""
+    """For columns that were dropped as collinear."""
     names = [design.names[j] for j in dropped if any(map(names_baseline, design.recipes[j].term))]
     if not names:
         return []

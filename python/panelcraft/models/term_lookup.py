@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from panelcraft.data.formula.encoding import Recipe
 from panelcraft.data.formula.names import Spellings, term_key
 from panelcraft.data.formula.parser import parse_terms
-from panelcraft.data.formula.tree import Node
+from panelcraft.data.formula.tree import Node, term_label
 from panelcraft.errors import InputError, suggestion
 
 
@@ -15,7 +15,7 @@ class TermLookup:
         self._by_term: dict[frozenset[Node], list[int]] = {}
         for j, recipe in enumerate(recipes):
             self._by_term.setdefault(term_key(recipe.term), []).append(j)
-            for name in dict.fromkeys([":".join(factor.label for factor in recipe.term) or recipe.name, recipe.name]):
+            for name in dict.fromkeys([term_label(recipe.term) or recipe.name, recipe.name]):
                 self._by_name.setdefault(name, []).append(j)
         self._spellings = Spellings(self._by_name)
 

@@ -11,7 +11,7 @@ from panelcraft.arrays import Codes, Mask
 from panelcraft.data.columns import Columns
 from panelcraft.data.design import Design, formula_design
 from panelcraft.data.formula.encoding import with_baselines
-from panelcraft.data.formula.evaluate import PANEL_OPERATORS, Evaluator, check_names
+from panelcraft.data.formula.evaluate import Evaluator, check_names, is_shift
 from panelcraft.data.formula.tree import EffectTerm, Node
 from panelcraft.data.groups import Groups
 from panelcraft.data.keys import Keys
@@ -79,7 +79,7 @@ def require_builtin_functions(context: Mapping[str, Any]) -> None:
 
 
 def looks_across_periods(nodes: Iterable[Node]) -> bool:
-    return any(node.kind == "call" and node.value in PANEL_OPERATORS for node in nodes)
+    return any(is_shift(node) for node in nodes)
 
 
 def _laid_out(

@@ -8,8 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from panelcraft.errors import printable as printable
-
 _HEADINGS = {
     "std_dev": "std. dev.",
     "model_std_dev": "model std. dev.",

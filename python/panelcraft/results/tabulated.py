@@ -86,6 +86,11 @@ def by_label(label: str, values: "pd.Series[float]") -> dict[str, float]:
     return {f"{label}, {name}": float(value) for name, value in values.items()}
 
 
+def spread_table(estimates: pd.DataFrame) -> pd.DataFrame:
+    """A row for each term, from estimates that have a row for each unit."""
+    return estimates.agg(["min", "median", "max", "std"]).T.rename(columns={"std": "std_dev"})
+
+
 def distinct_labels(columns: Iterable[TableColumn]) -> dict[str, str]:
     """The data's labels, without those that two of its columns share or on which two fits disagree."""
     pairs = {pair for column in columns for pair in column.labels.items()}

@@ -62,6 +62,10 @@ def rows_of(records: Iterable[tuple[int, Sequence[str]]], previous: int = 0) -> 
         previous = line
 
 
+def column_name(cell: str) -> str:
+    return " ".join(cell.split())
+
+
 def sample_size(columns: int) -> int:
     return max(60, min(SAMPLE_ROWS, 50_000 // max(columns, 1)))
 
@@ -109,7 +113,7 @@ class TableLayout:
             cells = self._given(given, width)
         for row in self._units:
             warn(f"{self._unit} {row.first_line:,} ({row}) has words where the data have numbers, and is left out")
-        names = [" ".join(cell.split()) or f"Unnamed: {position}" for position, cell in enumerate(cells)]
+        names = [column_name(cell) or f"Unnamed: {position}" for position, cell in enumerate(cells)]
         if given is not None or not self._options.has_header:
             check_names(names, self._options, "the table")
             return names
@@ -168,7 +172,7 @@ class TableLayout:
                 break
             above.append(row)
         ids = set(self._options.ids)
-        if named := [row for row in above or rows[:1] if ids and ids <= {" ".join(c.split()) for c in row.cells}]:
+        if named := [row for row in above or rows[:1] if ids and ids <= set(map(column_name, row.cells))]:
             return max(named, key=lambda row: len(row.filled))
         candidates = [row for row in above if self._may_be_names(row) and not self._has_only_marks(row)]
         candidates = candidates or [row for row in above if not row.numbers & self.numeric or len(row.filled) == 1]

@@ -34,7 +34,7 @@ def spread(frame: pd.DataFrame, time: str | None, options: Options) -> tuple[pd.
     _require_one_value_each(frame, [*keys, *series], others, options)
 
     shared = [name for name in others if _is_constant_within(frame[name], rows)]
-    _warn_of_mixed_units(frame[frame[values].notna()], series, [name for name in others if name not in shared])
+    _warn_of_mixed_units(frame, values, series, [name for name in others if name not in shared])
     kept = [name for name in frame.columns if name in (*keys, *shared)]
     table = frame[kept].take(_first_of(rows)).reset_index(drop=True)
     examples = frame.take(_first_of(columns))
@@ -52,10 +52,10 @@ def spread(frame: pd.DataFrame, time: str | None, options: Options) -> tuple[pd.
     return pd.concat([table, pd.DataFrame(by_series)], axis=1), labels
 
 
-def _warn_of_mixed_units(frame: pd.DataFrame, series: list[str], left_out: list[str]) -> None:
+def _warn_of_mixed_units(frame: pd.DataFrame, values: str, series: list[str], left_out: list[str]) -> None:
     if not (measures := [name for name in left_out if _MEASURE.search(folded(name))]):
         return
-    counts = frame.groupby(series, observed=True)[measures].nunique()
+    counts = frame.loc[frame[values].notna(), [*series, *measures]].groupby(series, observed=True)[measures].nunique()
     if len(mixed := counts[counts.max(axis=1) > 1]):
         warn(
             f"{listing(mixed.columns[mixed.max() > 1])} changes within the series {listing(mixed.index)}, whose values "

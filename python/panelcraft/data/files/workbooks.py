@@ -15,7 +15,7 @@ import pandas as pd
 from panelcraft.data.files.archives import is_zip
 from panelcraft.data.files.cells import Cells, convert, text_of, without_empty
 from panelcraft.data.files.eurostat import is_from_eurostat, unpack_ids
-from panelcraft.data.files.layout import SAMPLE_ROWS, FileRow, TableLayout, rows_of, sample_size
+from panelcraft.data.files.layout import SAMPLE_ROWS, FileRow, TableLayout, column_name, rows_of, sample_size
 from panelcraft.data.files.libraries import optional, parsing
 from panelcraft.data.files.options import Options
 from panelcraft.data.files.other_formats import refuse_other_documents
@@ -86,9 +86,9 @@ def _may_be_the_table(grid: FilledRows, options: Options) -> bool:
         layout = _layout(grid, options)
     except InputError:
         rows = list(_text_rows(grid, grid))
-        names = {" ".join(cell.split()) for row in rows for cell in row.cells}
+        names = {column_name(cell) for row in rows for cell in row.cells}
         return set(options.ids) <= names and sum(len(row.numbers) for row in rows) >= _FEW_NUMBERS
-    names = {" ".join(cell.split()) for cell in options.names or layout.header.cells}
+    names = {column_name(cell) for cell in options.names or layout.header.cells}
     return bool(layout.numeric) and len(layout.header.filled) > 1 and set(options.ids) <= names
 
 

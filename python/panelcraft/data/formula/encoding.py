@@ -13,7 +13,7 @@ import pandas as pd
 from panelcraft.arrays import Codes, Floats
 from panelcraft.data.formula.contrasts import Block, blocks_of
 from panelcraft.data.formula.evaluate import Evaluator
-from panelcraft.data.formula.tree import Node, Term
+from panelcraft.data.formula.tree import Node, Term, term_label
 from panelcraft.data.limits import MAX_COLUMNS, MAX_CROSSED_CATEGORIES
 from panelcraft.errors import InputError, listing
 
@@ -77,7 +77,7 @@ def recipes_for(
 ) -> list[Recipe]:
     """Treatment-coded columns of full rank, in a model that already has the terms `after`, and a constant or not."""
     if not any(factor in levels for term in (*after, *terms) for factor in term):
-        return [Recipe(":".join(f.label for f in term), tuple((f, None) for f in term), term) for term in terms]
+        return [Recipe(term_label(term), tuple((f, None) for f in term), term) for term in terms]
     every = (*after, *terms)
     if (crossed := max(sum(factor in levels for factor in term) for term in every)) > MAX_CROSSED_CATEGORIES:
         raise InputError(

@@ -48,6 +48,11 @@ def check_names(nodes: Iterable[Node], table: Table, context: Context | None) ->
     return used
 
 
+def is_shift(node: Node) -> bool:
+    """Whether the node is a lag, lead or difference."""
+    return node.kind == "call" and node.value in PANEL_OPERATORS
+
+
 def shift_of(node: Node) -> tuple[Node, int]:
     """A panel operator's argument, and how many periods it looks back."""
     arguments = arguments_of(node, ("x", "k"))

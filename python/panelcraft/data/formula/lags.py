@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from panelcraft.data.formula.encoding import Recipe
-from panelcraft.data.formula.evaluate import PANEL_OPERATORS, shift_of
+from panelcraft.data.formula.evaluate import is_shift, shift_of
 from panelcraft.data.formula.tree import Formula, Node
 
 
@@ -18,13 +18,13 @@ def shifted(operator: str, node: Node, periods: int = 1) -> Node:
 
 def shifts_in(nodes: Iterable[Node], own_functions: Collection[str] = ()) -> set[int]:
     """How many periods each lag, lead or difference among the nodes spans."""
-    calls = [node for node in nodes if node.kind == "call" and node.value in PANEL_OPERATORS]
+    calls = [node for node in nodes if is_shift(node)]
     return {abs(shift_of(node)[1]) for node in calls if node.value not in own_functions} - {0}
 
 
 def shifted_columns(formula: Formula) -> list[str]:
     """The columns of the outcome, and those inside a lag, lead or difference."""
-    calls = [node for node in formula.nodes if node.kind == "call" and node.value in PANEL_OPERATORS]
+    calls = [node for node in formula.nodes if is_shift(node)]
     nodes = [node for root in (formula.outcome, *calls) for node in root.walk()]
     return list(dict.fromkeys(node.value for node in nodes if node.kind == "name"))
 
@@ -47,13 +47,23 @@ def lags_outcome(recipe: Recipe, outcome: Node) -> bool:
     return looks_back and involves(recipe, steady_state(outcome)[0])
 
 
+def latest_dates(factors: Iterable[Node]) -> dict[str, int]:
+    """For each column that the factors read, the fewest periods back that they do."""
+    latest: dict[str, int] = {}
+    for factor in factors:
+        for name, dates in source_dates(factor).items():
+            back = min(dates)
+            latest[name] = min(back, latest.get(name, back))
+    return latest
+
+
 def source_dates(node: Node) -> dict[str, set[int]]:
     """For each column that a term reads, the fewest and the most periods back that it does."""
     if node.kind == "name":
         return {node.value: {0}}
     shifts = [0]
     children = node.children
-    if node.kind == "call" and node.value in PANEL_OPERATORS:
+    if is_shift(node):
         argument, periods = shift_of(node)
         shifts = [periods, 0] if node.value == "diff" else [periods]
         children = (argument,)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
-from panelcraft.data.formula.evaluate import PANEL_OPERATORS, shift_of
+from panelcraft.data.formula.evaluate import is_shift, shift_of
 from panelcraft.data.formula.parser import parse_variable
 from panelcraft.data.formula.tree import Node, Term
 from panelcraft.errors import InputError
@@ -18,7 +18,7 @@ def canonical(node: Node) -> Node:
     """With defaults written out, keywords made positional, and a lead as a negative lag."""
     if not node.children:
         return node
-    if node.kind == "call" and node.value in PANEL_OPERATORS:
+    if is_shift(node):
         with suppress(InputError):  # the caller's own function may have such a name
             argument, back = shift_of(node)
             operator = "diff" if node.value == "diff" else "lag"

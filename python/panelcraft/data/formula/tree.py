@@ -32,6 +32,10 @@ class Node:
 Term = tuple[Node, ...]  # a product of factors
 
 
+def term_label(term: Term) -> str:
+    return ":".join(factor.label for factor in term)
+
+
 @dataclass(frozen=True)
 class EffectTerm:
     """`a^b[x]`: the ids to combine, the varying slopes, and whether each level also has a dummy."""

@@ -77,7 +77,7 @@ def johansen(
         series = series.near_zero()
     if demeans := bool(options.get("demean")):
         series.require_demeanable(vecm.case > 2)
-        series = series.demeaned()
+        series = series.demeaned
     source = source_of(options, "simulated" if moments == "simulated" else "asymptotic", SOURCES)
     source.require_level(alpha)
     if moments is None:

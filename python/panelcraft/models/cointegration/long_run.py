@@ -55,7 +55,7 @@ class _LongRunModel(Model):
         sample = series_sample(self._specification, purpose, True)
         series = equation.prepared(SeriesData.of_sample(sample, self._specification, purpose))
         slopes = UnitSlopes.of(series.units, equation.run(series, purpose), self._is_pooled)
-        tested = series.demeaned() if equation.demeans else series
+        tested = series.demeaned if equation.demeans else series
         on_series = series_cautions(tested)
         check = dependence_check(tested, 1, 1, equation.demeans)
         notes = dependence_notes(

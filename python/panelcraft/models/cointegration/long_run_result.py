@@ -15,12 +15,14 @@ from panelcraft.data.arrays import real_array
 from panelcraft.errors import InputError, check_choice
 from panelcraft.inference.distributions import two_sided_pvalues
 from panelcraft.inference.estimate import Covariance
+from panelcraft.models.series.dependence import dependence_facts
 from panelcraft.numerics.rounding import without_rounding
 from panelcraft.parts import Unavailable
 from panelcraft.report.document import Fact, Grid
 from panelcraft.report.plots.canvas import Plots
 from panelcraft.report.selection import Patterns
 from panelcraft.results.result import Result
+from panelcraft.results.tabulated import spread_table
 from panelcraft.results.tests import TestResult
 
 NO_TREND = Unavailable("predicting with trend='ct' needs whole numbers as the times; fit with period numbers")
@@ -157,11 +159,9 @@ class LongRunResult(Result):
         return self._plot_by_unit(ax, terms, level, self.unit_params, self.unit_std_errors)
 
     def _details(self) -> list[Sequence[Fact] | Grid]:
-        spread = self.unit_params.agg(["min", "median", "max", "std"]).T.rename(columns={"std": "std_dev"})
+        spread = spread_table(self.unit_params)
         table = spread.join(self.group_test().rename(columns={"statistic": "group_t"}))
-        check = (
-            []
-            if self.dependence is None
-            else [self.dependence._fact("dependence", f"Dependence ({self.dependence.name})")]
-        )
-        return [Grid("by_entity", table, "Slopes across entities"), [*check, *self._fit.slopes_test]]
+        return [
+            Grid("by_entity", table, "Slopes across entities"),
+            [*dependence_facts(self.dependence), *self._fit.slopes_test],
+        ]

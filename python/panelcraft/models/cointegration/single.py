@@ -218,7 +218,7 @@ def _test(
 
         pvalues = special.ndtr(np.where(rejects_above, -stats, stats))
 
-    tested = series.demeaned() if equation.demeans else series
+    tested = series.demeaned if equation.demeans else series
     on_series = series_cautions(tested)
     check = dependence_check(tested, 1, max(equation.lags[1], 1), equation.demeans)
     cautions = [] if source.is_bootstrap else dependence_notes(check, "Ask for bootstrap=999.")

@@ -11,7 +11,7 @@ from panelcraft import _core
 from panelcraft.arrays import Mask
 from panelcraft.data.formula.evaluate import Context
 from panelcraft.data.formula.parser import parse_terms
-from panelcraft.data.formula.tree import Node
+from panelcraft.data.formula.tree import Node, term_label
 from panelcraft.data.groups import Groups
 from panelcraft.data.panel import require_keys
 from panelcraft.data.sample import Sample, build_sample
@@ -369,7 +369,7 @@ def _with_pool(specification: Specification, further: Sequence[str]) -> Specific
         )
     pool = tuple(dict.fromkeys([*formula.instruments, *listed]))
     roles = [(formula.outcome,), *formula.regressors, *endogenous, *pool]
-    if twice := [":".join(node.label for node in term) for term, count in Counter(roles).items() if count > 1]:
+    if twice := [term_label(term) for term, count in Counter(roles).items() if count > 1]:
         raise InputError(f"{listing(twice)} cannot be more than one of outcome, exogenous, endogenous and instrument")
     return specification.with_formula(intercept=True, effects=(), endogenous=endogenous, instruments=pool)
 

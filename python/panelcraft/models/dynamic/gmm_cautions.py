@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from panelcraft.data.design import Design
-from panelcraft.data.formula.lags import source_dates, steady_state
-from panelcraft.data.formula.tree import Node
+from panelcraft.data.formula.lags import latest_dates, steady_state
+from panelcraft.data.formula.tree import Node, term_label
 from panelcraft.models.dynamic.stored_lags import StoredLag, written_out
 
 _SAFE_LAG = 2  # of a variable that holds the error: the differenced error has this period's and the last
@@ -37,8 +37,8 @@ def own_instrument_cautions(
             role = "serves as its own instrument" if is_regressor else "serves as an ordinary instrument"
             way_out = "write it as a function of a variable in gmm=, or list it in gmm= itself"
             cautions[recipe.term] = (
-                f"{_label(recipe.term)!r} {role}, but it is built from {_label(variable)!r}, which is not exogenous"
-                f"{_evidence(recipe.term, stored)}. That biases the estimates; {way_out}."
+                f"{term_label(recipe.term)!r} {role}, but it is built from {term_label(variable)!r}, which is not "
+                f"exogenous{_evidence(recipe.term, stored)}. That biases the estimates; {way_out}."
             )
             break
     for node, first in first_lags.items():
@@ -53,32 +53,20 @@ def own_instrument_cautions(
 
 def _nearest_lag(term: Sequence[Node], variable: Sequence[Node], stored: Mapping[str, StoredLag]) -> int | None:
     """How far back the term reads the variable. None unless it reads all its columns: some may be exogenous."""
-    needed = _latest(variable)
+    needed = latest_dates(variable)
     lags = []
     for factors in (term, [written_out(factor, stored) for factor in term]):
-        dates = _latest(factors)
+        dates = latest_dates(factors)
         if needed and needed.keys() <= dates.keys():
             lags.append(min(dates[name] - own for name, own in needed.items()))
     return min(lags, default=None)
-
-
-def _latest(factors: Sequence[Node]) -> dict[str, int]:
-    latest: dict[str, int] = {}
-    for factor in factors:
-        for name, dates in source_dates(factor).items():
-            latest[name] = min(*dates, latest.get(name, min(dates)))
-    return latest
 
 
 def _evidence(term: Sequence[Node], stored: Mapping[str, StoredLag]) -> str:
     facts = [
         f"the column {name!r} {'equals' if stored[name].factor == 1 else 'is a function of'} "
         f"{stored[name].original.label}"
-        for name in _latest(term)
+        for name in latest_dates(term)
         if name in stored
     ]
     return f" ({', and '.join(facts)})" if facts else ""
-
-
-def _label(term: Sequence[Node]) -> str:
-    return ":".join(node.label for node in term)

@@ -92,13 +92,8 @@ def _require_digits_beside_periods(net: Floats, lengths: list[float], names: lis
 
 def _identified_periods(spells: Groups, time: Groups) -> Integers:
     """Each set of periods that spells link loses one dummy: the panel's first period, or else the set's last."""
-    from scipy.sparse import coo_array, csgraph
-
-    anchors = np.empty(len(spells), dtype=np.int32)
-    anchors[spells.codes] = time.codes
-    links = coo_array((np.ones(len(time.codes)), (anchors[spells.codes], time.codes)), (len(time),) * 2)
-    count, sets = csgraph.connected_components(links, directed=False)
-    omitted = np.zeros(count, dtype=np.int64)
+    _, sets = spells.connected_components(time)
+    omitted = np.zeros(sets.max() + 1, dtype=np.int64)
     np.maximum.at(omitted, sets, np.arange(len(time)))
     omitted[sets[0]] = 0
     return np.setdiff1d(np.arange(len(time)), omitted)

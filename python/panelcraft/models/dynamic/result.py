@@ -18,6 +18,7 @@ from panelcraft.report.document import Fact, Grid
 from panelcraft.report.plots.canvas import Plots
 from panelcraft.report.selection import Patterns
 from panelcraft.results.result import Result
+from panelcraft.results.tabulated import spread_table
 from panelcraft.results.tests import TestResult, optional_fact
 
 LEVELS_REMARK = (
@@ -177,7 +178,7 @@ class UnitRegressionsResult(Result):
     def _details(self) -> list[Sequence[Fact] | Grid]:
         blocks: list[Sequence[Fact] | Grid] = []
         if self._unit_params is not None:
-            spread = self._unit_params.agg(["min", "median", "max", "std"]).T.rename(columns={"std": "std_dev"})
+            spread = spread_table(self._unit_params)
             blocks.append(Grid("by_entity", spread, "Coefficients across entities"))
         return [*blocks, *([[self.dependence._fact("dependence", "CD test")]] if self.dependence else [])]
 

@@ -222,7 +222,7 @@ class SeriesData:
                 "with unequal spans, demean=True would mix the units' own trends; keep the common periods, or use "
                 "bootstrap= instead"
             )
-        self.demeaned().require_shocks(", less each period's mean,")
+        self.demeaned.require_shocks(", less each period's mean,")
 
     def drifting(self) -> list[str]:
         """The variables whose net change in most units goes one way, and further than a random walk's would."""
@@ -234,6 +234,7 @@ class SeriesData:
         )
         return [name for name, ratio in zip(self.names, np.median(ratios, axis=0), strict=True) if abs(ratio) > 2.3]
 
+    @cached_property
     def demeaned(self) -> "SeriesData":
         return replace(self, values=self.core.demeaned(), rounding=self.rounding + self.rounding.mean(axis=0))
 

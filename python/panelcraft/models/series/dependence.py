@@ -11,7 +11,7 @@ from panelcraft.arrays import Floats, Integers
 from panelcraft.inference.distributions import Reference
 from panelcraft.models.series.data import SeriesData
 from panelcraft.numerics.correlations import balanced_cd, pairs_are_cheap, pooled_cd
-from panelcraft.report.document import pvalue_text
+from panelcraft.report.document import Fact, pvalue_text
 from panelcraft.results.tests import TestResult
 
 _LEVEL = 0.05
@@ -51,6 +51,10 @@ def dependence_notes(check: TestResult | None, way_out: str) -> list[str]:
         f"The units are not independent ({check.name}: {check.stat:.3g}, p-value {pvalue_text(check.pvalue)}), which "
         f"this result assumes, so it rejects too often. {way_out}".rstrip()
     ]
+
+
+def dependence_facts(check: TestResult | None) -> list[Fact]:
+    return [] if check is None else [check._fact("dependence", f"Dependence ({check.name})")]
 
 
 def _test(series: SeriesData, residuals: Floats, lost: int, is_demeaned: bool) -> TestResult | None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from panelcraft.models.series.dependence import dependence_facts
 from panelcraft.report.document import Fact, Grid
 from panelcraft.report.plots import canvas, estimates
 from panelcraft.report.plots.canvas import Plots
@@ -55,9 +56,6 @@ class SeriesTestResult(TestResult):
         return estimates.by_unit(ax, values, _UNIT_STATISTICS.get(key, key.replace("_", " ")))
 
     def _details(self) -> list[Sequence[Fact] | Grid]:
-        check = (
-            []
-            if self.dependence is None
-            else [self.dependence._fact("dependence", f"Dependence ({self.dependence.name})")]
-        )
-        return [[Fact("alternative", "Alternative", self.alternative), *self._facts, *check]]
+        return [
+            [Fact("alternative", "Alternative", self.alternative), *self._facts, *dependence_facts(self.dependence)]
+        ]

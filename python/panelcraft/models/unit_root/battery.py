@@ -100,7 +100,7 @@ def battery(
         orders[name], conclusions[name] = _conclude(found, relied, alpha)
         with silenced():
             series = SeriesData.of_variables(name, data, context, "battery")
-        explosive = explosive_cautions(series.demeaned() if demean else series)
+        explosive = explosive_cautions(series.demeaned if demean else series)
         if not explosive and "panic" in found[0] and EXPLOSIVE_FACTOR in found[0]["panic"].notes:
             explosive = [f"A common factor of {name!r} looks explosive."]
         cautions += [*series.cautions, *explosive]

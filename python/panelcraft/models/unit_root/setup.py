@@ -147,7 +147,7 @@ class Setup:
 
     @cached_property
     def tested(self) -> SeriesData:
-        return self.series.demeaned() if self.plan.demeans else self.series
+        return self.series.demeaned if self.plan.demeans else self.series
 
     def draws(self, source: PValueSource, names: tuple[str, ...], by_unit: bool) -> Floats:
         series = self.series

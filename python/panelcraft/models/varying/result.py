@@ -13,6 +13,7 @@ from panelcraft.report.document import Fact, Grid
 from panelcraft.report.plots.canvas import Plots
 from panelcraft.report.selection import Patterns
 from panelcraft.results.result import Result
+from panelcraft.results.tabulated import spread_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,9 +93,7 @@ class VaryingResult(Result):
     def _details(self) -> list[Sequence[Fact] | Grid]:
         blocks: list[Sequence[Fact] | Grid] = []
         for key, level in self._own.by_level.items():
-            table = (
-                self._frame(key, level.params).agg(["min", "median", "max", "std"]).T.rename(columns={"std": "std_dev"})
-            )
+            table = spread_table(self._frame(key, level.params))
             if key in self._own.dispersion:
                 table["model_std_dev"] = np.sqrt(np.diag(self._own.dispersion[key]).clip(min=0))
             title = "Coefficients across entities" if key == "entity" else "Deviations across periods"
